@@ -1,0 +1,1 @@
+"""Plans, the runner, statistics and the result store."""

@@ -1,0 +1,104 @@
+"""The one place where users' files are read and written as bytes and text."""
+
+import codecs
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from chiphost.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+MEGABYTE = 2**20
+
+_log = logging.getLogger(__name__)
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {reason(error)}") from None
+    if too_large or len(data) > max_bytes:
+        raise InputError(f"{path} is over the limit of {max_bytes // MEGABYTE} MB for such a file")
+    return data
+
+
+def read_text(path: PathLike, *, max_bytes: int) -> str:
+    """The file's text with plain newlines, however an editor encoded it."""
+    return decode_text(read_bytes(path, max_bytes=max_bytes), str(path))
+
+
+def decode_text(data: bytes, name: str) -> str:
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{name} is not valid {encoding} text: {error.reason}") from None
+        text = data.decode("cp1252", errors="replace")
+        _warn_of_guess(text, name)
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file")
+    # DOS tools end a file with Ctrl-Z.
+    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if head[zeros::2].count(0) > len(head) / 4 and 0 not in head[others::2]:
+            return encoding
+    return None
+
+
+def _warn_of_guess(text: str, name: str) -> None:
+    """A code page cannot be told from the bytes. It matters only outside comments."""
+    for number, line in enumerate(text.splitlines(), 1):
+        # The micro sign and the no-break space are the same byte in the common code pages.
+        if not re.sub("[µ\xa0]", "", line.partition("#")[0]).isascii():
+            _log.warning(
+                f"{name}, line {number}: not UTF-8, so it was read as Windows-1252: "
+                f"{line.strip()[:60]!r}. If that looks wrong, save the file as UTF-8."
+            )
+            return
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once it is written whole."""
+    target = Path(path)
+    scratch = target.parent / f".{os.getpid()}.{target.name}"
+    try:
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {reason(error)}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error)

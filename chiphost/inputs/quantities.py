@@ -1,0 +1,113 @@
+"""Numbers with units, and lists and ranges of them, as people type them."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from chiphost.errors import InputError
+
+MAX_SWEEP_VALUES = 100_000
+
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\S*)", re.ASCII)
+# For each unit, its spellings in lower case, unless case is all that tells milli from mega.
+_SCALES: dict[str, dict[str, str]] = {
+    "": {},
+    "count": {"k": "1e3", "M": "1e6", "g": "1e9"},
+    "dB": {"db": "1"},
+    "s": {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600"},
+    "V": {"uv": "1e-6", "mv": "1e-3", "v": "1"},
+    "V/s": {"mv/s": "1e-3", "v/s": "1"},
+    "A": {"na": "1e-9", "ua": "1e-6", "ma": "1e-3", "a": "1"},
+    "Hz": {"hz": "1", "khz": "1e3", "mhz": "1e6"},
+}
+_EXAMPLES = {
+    "": "2.5",
+    "count": "150 or 1e6",
+    "dB": "3.5 or 3.5 dB",
+    "s": "833ns, 2.5us or 10min",
+    "V": "0.74 or 740 mV",
+    "V/s": "1 V/s",
+    "A": "2 mA",
+    "Hz": "5 MHz",
+}
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+
+
+def parse_quantity(value: object, unit: str) -> float:
+    """A finite number in `unit`. A bare number is already in that unit."""
+    return _to_float(_exact(value, unit))
+
+
+def parse_count(value: object) -> int:
+    exact = _exact(value, "count")
+    if exact != exact.to_integral_value():
+        raise InputError(f"{value!r} is not a whole number")
+    return int(exact)
+
+
+def parse_sweep(value: object, unit: str) -> tuple[float, ...]:
+    """Values from a number, a list, or text such as "0:7:1" or "833ns, 2.5us", without repeats."""
+    if isinstance(value, str):
+        items: Iterable[object] = re.split("[,;]", value.strip().strip("[]").rstrip(",;"))
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping):
+        items = value
+    else:
+        items = [value]
+    values: list[float] = []
+    for item in items:
+        is_range = isinstance(item, str) and ":" in item
+        values += _expand(str(item), unit) if is_range else [parse_quantity(item, unit)]
+        if len(values) > MAX_SWEEP_VALUES:
+            raise InputError(f"a sweep may hold {MAX_SWEEP_VALUES:,} values at most")
+    if not values:
+        raise InputError("the list of values is empty")
+    return tuple(dict.fromkeys(values))
+
+
+def format_quantity(value: float, unit: str, digits: int = 4) -> str:
+    """The value with an SI prefix, such as "2.5 µs"."""
+    rounded = float(f"{value:.{digits}g}")
+    power = 3 * math.floor(math.log10(abs(rounded)) / 3) if rounded else 0
+    power = min(max(power, min(_PREFIXES)), max(_PREFIXES))
+    return f"{rounded / 10**power:.{max(digits, 3)}g} {_PREFIXES[power]}{unit}"
+
+
+def _expand(text: str, unit: str) -> list[float]:
+    parts = [_exact(part, unit) for part in text.split(":")]
+    if len(parts) > 3:
+        raise InputError(f"{text!r} is not a range: write start:stop:step")
+    start, stop, step = (*parts, Decimal(1))[:3]
+    span = stop - start
+    if step == 0 or (step < 0 < span):
+        raise InputError(f"the step of {text!r} never reaches its end: write start:stop:step")
+    if span and abs(step) > abs(span):
+        raise InputError(f"the step of {text!r} is larger than its span: write start:stop:step")
+    steps = abs(span / step)
+    if steps >= MAX_SWEEP_VALUES:
+        raise InputError(f"{text!r} has over {MAX_SWEEP_VALUES:,} values, the limit for a sweep")
+    return [_to_float(start + i * step.copy_sign(span)) for i in range(int(steps) + 1)]
+
+
+def _exact(value: object, unit: str) -> Decimal:
+    """Decimal keeps "740 mV", "0.74" and the 0.74 of a range the same float."""
+    text = str(value)
+    if isinstance(value, str):
+        # NFKC turns the micro sign into mu and every odd space into a plain one, but it
+        # would also read 10² as 102.
+        text = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in text)
+        text = re.sub("[−–]", "-", text).replace("μ", "u").strip()
+    match = _NUMBER.fullmatch(text) if isinstance(value, str | numbers.Real) else None
+    if match and len(text) < 100:
+        scales = {"": "1", **_SCALES[unit]}
+        if scale := scales.get(match[2]) or scales.get(match[2].lower()):
+            exact = Decimal(match[1]) * Decimal(scale)
+            if math.isfinite(float(exact)):
+                return exact
+    raise InputError(f"cannot read {str(value)[:40]!r}: expected a value such as {_EXAMPLES[unit]}")
+
+
+def _to_float(exact: Decimal) -> float:
+    return float(exact) + 0.0  # turns -0.0 into 0.0

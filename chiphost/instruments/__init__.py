@@ -1,0 +1,1 @@
+"""Bias sources, supplies and meters."""

@@ -1,0 +1,88 @@
+"""Pin timing: the bench file's [timing] table, and the register values that give it."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from chiphost.errors import InputError
+from chiphost.inputs.quantities import format_quantity
+from chiphost.inputs.settings import Hertz, Seconds, Settings, suggest
+from chiphost.link.protocol import DAC_BITS, NODES, Pin, Register
+
+MIN_DECODE_TIME = 50e-9
+MAX_DECODE_TIME = 1e-3
+DEFAULT_CLOCK_HZ = 48_000_000
+WATCHDOG_TIME = 1.0
+
+Pulse = Annotated[Seconds, Field(gt=0, le=100e-6)]
+
+
+class PinTiming(Settings):
+    shift_clock: Annotated[Hertz, Field(ge=10e3, le=25e6)] = 1e6
+    gap: Pulse = 20e-9
+    hold: Pulse = 200e-9
+    comparator_reset: Pulse = 200e-9
+    latch: Pulse = 200e-9
+    inverted: tuple[str, ...] = ()
+    rest_high: tuple[str, ...] = ()
+
+    @field_validator("inverted", "rest_high")
+    @classmethod
+    def _known_pins(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        known = [pin.name.lower() for pin in Pin]
+        for name in names:
+            if name.lower() not in known:
+                raise InputError(f"no pin is called {name!r}; {suggest(name, known)}")
+        return tuple(sorted({name.lower() for name in names}))
+
+    def registers(self, clock_hz: int) -> dict[Register, int]:
+        """Every timing register but the decode time. No pulse comes out shorter than asked."""
+
+        def cycles(seconds: float) -> int:
+            return max(1, math.ceil(seconds * clock_hz - 1e-6))
+
+        half_period, gap = cycles(0.5 / self.shift_clock), cycles(self.gap)
+        return {
+            Register.PHASE_CYCLES: max(1, half_period - gap),
+            Register.GAP_CYCLES: gap,
+            Register.HOLD_CYCLES: cycles(self.hold),
+            Register.CMP_RESET_CYCLES: cycles(self.comparator_reset),
+            Register.LATCH_CYCLES: cycles(self.latch),
+            Register.OUT_CYCLES: half_period,
+            Register.POLARITY: _pin_mask(self.inverted),
+            Register.REST_LEVELS: _pin_mask(self.rest_high),
+            Register.WATCHDOG_CYCLES: cycles(WATCHDOG_TIME),
+        }
+
+    def frame_time(self, clock_hz: int, decode_time_s: float) -> float:
+        """How long the chip's pins need for one frame."""
+        value = self.registers(clock_hz)
+        gap = value[Register.GAP_CYCLES]
+        cycles = (
+            NODES * DAC_BITS * 2 * (value[Register.PHASE_CYCLES] + gap)
+            + 2 * (value[Register.HOLD_CYCLES] + gap)
+            + value[Register.CMP_RESET_CYCLES]
+            + decode_cycles(decode_time_s, clock_hz)
+            + value[Register.LATCH_CYCLES]
+            + NODES * 2 * value[Register.OUT_CYCLES]
+        )
+        return cycles / clock_hz
+
+
+def check_decode_time(seconds: float) -> None:
+    if not MIN_DECODE_TIME <= seconds <= MAX_DECODE_TIME:
+        low, high = (format_quantity(limit, "s") for limit in (MIN_DECODE_TIME, MAX_DECODE_TIME))
+        raise InputError(
+            f"a decode time of {seconds:g} s is outside {low} to {high}; "
+            "a bare number is in seconds, so write a unit, as in 2.5us"
+        )
+
+
+def decode_cycles(seconds: float, clock_hz: int) -> int:
+    """The nearest decode time that the board's clock can make."""
+    return max(1, round(seconds * clock_hz))
+
+
+def _pin_mask(names: tuple[str, ...]) -> int:
+    return sum(1 << Pin[name.upper()] for name in names)

@@ -1,0 +1,1 @@
+"""Codes, channel and reference decoders. No device I/O."""

@@ -1,0 +1,1 @@
+"""Amaranth gateware for the FPGA between the host and the chip."""

@@ -1,0 +1,1 @@
+"""The simulated chip, and stand-ins for the instruments around it."""
