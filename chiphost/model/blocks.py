@@ -1,0 +1,95 @@
+"""Runs a decoder's kernel on blocks of frames: arrays (blocks, n, WIDTH), a frame to a lane."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from chiphost.arrays import F32, F64, U8
+from chiphost.model.code import Code
+from chiphost.model.decoder import ITERATIVE_RULES, Decoder
+from chiphost.model.kernels import checks
+from chiphost.model.kernels.exhaustive import search_codebook
+from chiphost.model.kernels.flooding import STATE_ROWS, CheckRule, Schedule, Scratch, flooding
+from chiphost.model.kernels.lanes import WIDTH, empty_rows
+from chiphost.model.kernels.noise import split_key
+
+
+def block_count(frames: int) -> int:
+    return -(-frames // WIDTH)
+
+
+def chunk_frames(n: int) -> int:
+    """Frames for one kernel call: few enough to stay in cache, enough to keep the lanes full."""
+    return WIDTH * min(max(2**15 // n, 2), 256)
+
+
+class BlockDecoder:
+    """Owns its scratch memory, so each thread needs its own."""
+
+    def __init__(
+        self, code: Code, decoder: Decoder, *, key: int, count_zeros: bool = False
+    ) -> None:
+        decoder.check(code)
+        self._code, self._decoder = code, decoder
+        self._key, self._count_zeros = key, count_zeros
+        self.tally = np.zeros(2, np.int64)  # check messages sent, and those that were zero
+        if decoder.rule in ITERATIVE_RULES:
+            degree = code.max_check_degree
+            work = checks.work_rows(degree, exact_mp=decoder.rule == "mp") + degree
+            rows = empty_rows(2 * code.n + code.edges + work)
+            rows.fill(0)
+            channel, totals, rest = rows[: code.n], rows[code.n : 2 * code.n], rows[2 * code.n :]
+            state = np.zeros((STATE_ROWS, WIDTH), np.uint32)
+            self._scratch = Scratch(channel, totals, rest[:-work], rest[-work:], state, self.tally)
+
+    def decode(self, llr: F32, posterior: F32, *, first: int, frames: int) -> None:
+        """`llr` must be within ±MAX_LLR and hold no -0.0, which would pass for a negative sum."""
+        code, decoder = self._code, self._decoder
+        if decoder.rule == "uncoded":
+            posterior[:] = llr
+        elif decoder.rule == "ml":
+            search_codebook(_codebook(code), llr, posterior, *empty_rows(2, 2 * code.n))
+        else:
+            rule, a, b = _check_rule(decoder)
+            plan = Schedule(
+                float(a),
+                float(b),
+                int(decoder.iterations),
+                bool(decoder.early_stop),
+                float(decoder.message_noise),
+                *split_key(self._key),
+                first,
+                self._count_zeros,
+            )
+            flooding(rule)(code.graph, plan, self._scratch, llr, posterior, frames)
+
+    def decode_frames(self, llr: F64) -> F32:
+        """From (frames, n) to (frames, n)."""
+        n, size = self._code.n, chunk_frames(self._code.n)
+        result = np.empty(llr.shape, np.float32)
+        for first in range(0, len(llr), size):
+            chunk = llr[first : first + size].astype(np.float64)
+            padded = np.zeros((block_count(len(chunk)) * WIDTH, n), np.float32)
+            padded[: len(chunk)] = chunk.clip(-checks.MAX_LLR, checks.MAX_LLR)
+            blocks, posterior = empty_rows(2, block_count(len(chunk)), n)
+            blocks[:] = padded.reshape(-1, WIDTH, n).swapaxes(1, 2) + 0.0
+            self.decode(blocks, posterior, first=first, frames=len(chunk))
+            result[first : first + size] = posterior.swapaxes(1, 2).reshape(-1, n)[: len(chunk)]
+        return result
+
+
+def _check_rule(decoder: Decoder) -> tuple[CheckRule, float, float]:
+    rules: dict[str, tuple[CheckRule, float, float]] = {
+        "sum-product": (checks.sum_product, 0, 0),
+        "min-sum": (checks.min_sum, 1, 0),
+        "normalized-min-sum": (checks.min_sum, decoder.scale, 0),
+        "offset-min-sum": (checks.min_sum, 1, decoder.offset),
+        "mp": (checks.mp, decoder.gamma, 0),
+        "mp-pairwise": (checks.mp_pairwise, decoder.gamma, 0),
+    }
+    return rules[decoder.rule]
+
+
+@lru_cache(maxsize=2)
+def _codebook(code: Code) -> U8:
+    return code.encode((np.arange(2**code.k)[:, None] >> np.arange(code.k)) & 1)
