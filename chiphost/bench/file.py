@@ -9,7 +9,7 @@ from chiphost.bench.wiring import Wiring
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.settings import Number, SettingError, Settings
 from chiphost.inputs.toml_file import path_beside, read_settings_text, toml_table
-from chiphost.instruments.config import BiasChannel
+from chiphost.instruments.config import BiasChannel, MeterConfig, NiConfig, SupplyConfig
 from chiphost.link.config import LinkConfig
 from chiphost.link.protocol import NODES
 from chiphost.link.timing import PinTiming
@@ -42,6 +42,9 @@ class BenchFile(Settings):
     timing: PinTiming = PinTiming()
     link: LinkConfig | None = None
     bias: dict[str, BiasChannel] = Field(default_factory=dict)
+    ni: NiConfig = NiConfig()
+    supply: SupplyConfig | None = None
+    meter: MeterConfig | None = None
     sim: dict[str, Any] | None = None  # checked by the simulator, which owns its keys
 
     _path: Path | None = PrivateAttr(None)
@@ -56,6 +59,32 @@ class BenchFile(Settings):
             raise SettingError(("bias", V_GAMMA), "this table is required")
         if self.link and not self.chip.id:
             raise SettingError(("chip", "id"), "name the die, so that its results stay apart")
+        return self
+
+    @model_validator(mode="after")
+    def _devices_agree(self) -> Self:
+        users: dict[str, str] = {}  # of each channel or instrument
+
+        def claim(keys: tuple[str, ...], place: str | None) -> None:
+            user = ".".join(keys)
+            if place and users.setdefault(place.lower(), user) != user:
+                raise SettingError(keys, f"{place} is already used by {users[place.lower()]}")
+
+        for name, bias in self.bias.items():
+            if self.link and not bias.source:
+                raise SettingError(("bias", name, "source"), 'choose "ni", "scpi" or "manual"')
+            claim(("bias", name, "channel"), bias.channel)
+            claim(("bias", name, "read_back"), bias.ni_input)
+            if bias.instrument:
+                output = f"{bias.instrument.resource} {bias.command}"
+                claim(("bias", name, "command"), output)
+                users[bias.instrument.resource.lower()] = f"bias.{name}"
+        for key, meter in ("supply", self.supply), ("meter", self.meter):
+            if meter and not self.link:
+                raise SettingError((key,), "the simulated chip in process takes no instruments")
+            claim((key, "resource"), meter.resource if meter else None)
+        if self.supply and self.meter and self.supply.volts != self.meter.volts:
+            raise SettingError(("meter", "volts"), "differs from supply.volts")
         return self
 
     @property

@@ -1,7 +1,83 @@
 """The bench file's tables for biases and instruments."""
 
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
 from chiphost.errors import InputError
-from chiphost.inputs.settings import Settings, Volts
+from chiphost.inputs.settings import (
+    Amperes,
+    Count,
+    Seconds,
+    SettingError,
+    Settings,
+    Volts,
+    VoltsPerSecond,
+)
+
+Terminal = Literal["rse", "nrse", "diff", "pseudo-diff"]
+MeterModel = Literal["keithley-2400", "keysight-34461a"]
+
+_NI_OUTPUT = re.compile(r"[\w-]+/ao\d+", re.ASCII | re.IGNORECASE)
+_NI_INPUT = re.compile(r"[\w-]+/(ai\d+|_\w+)", re.ASCII | re.IGNORECASE)
+# For each source, the keys that it needs and those that it may have.
+_SOURCE_KEYS = {
+    None: ((), ()),
+    "ni": (("channel",), ("read_back", "terminal")),
+    "scpi": (("instrument",), ("command", "enable", "read_back")),
+    "manual": ((), ("read_back", "terminal")),
+}
+
+
+def _one_line(text: str) -> str:
+    if not (text.strip() and text.isascii() and text.isprintable()):
+        raise InputError(f"{text!r} should be one line of plain ASCII text")
+    return text.strip()
+
+
+Line = Annotated[str, AfterValidator(_one_line)]
+Timeout = Annotated[Seconds, Field(gt=0, le=60)]
+Ramp = Annotated[VoltsPerSecond, Field(ge=0.01)]
+
+
+class Connection(Settings):
+    """How to reach an SCPI instrument."""
+
+    resource: Line  # a VISA resource name
+    backend: str = ""  # pyvisa's choice, "@py", "@ivi", a library's path, or "socket" for no VISA
+    timeout: Timeout = 2.0
+    baud: Annotated[Count, Field(gt=0)] = 9600
+    termination: Literal["lf", "cr", "crlf"] = "lf"
+
+
+class MeterConfig(Connection):
+    """An instrument that is only read. It never switches the chip's power."""
+
+    model: MeterModel
+    volts: Annotated[Volts, Field(gt=0)]
+    max_current: Annotated[Amperes, Field(gt=0, le=1)]
+    nplc: Annotated[float, Field(ge=0.02, le=10)] = 1.0  # integration time, in mains cycles
+
+
+class SupplyConfig(MeterConfig):
+    """A source meter that powers the chip."""
+
+    model: Literal["keithley-2400"]
+    max_volts: Volts = 3.6  # a second number, so that one slip of the finger cannot kill the die
+    ramp: Ramp = 10.0
+    keep_on_for_stuck_bias: bool = False
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if self.volts > self.max_volts:
+            raise SettingError(("volts",), f"is above max_volts, {self.max_volts:g} V")
+        return self
+
+
+class NiConfig(Settings):
+    server: Line | None = None  # host:port of an NI gRPC Device Server; else the local driver
+    timeout: Timeout = 2.0
 
 
 class BiasChannel(Settings):
@@ -9,6 +85,52 @@ class BiasChannel(Settings):
     max: Volts
     safe: Volts
     value: Volts  # while the bench is open, unless a campaign sweeps it
+    source: Literal["ni", "scpi", "manual"] | None = None  # None only for the simulated chip
+    ramp: Ramp = 2.0
+    settle: Annotated[Seconds, Field(ge=0, le=60)] = 0.05
+    tolerance: Annotated[Volts, Field(gt=0, le=1)] = 0.01  # between read-back and set point
+    channel: Line | None = None
+    read_back: Line | None = None  # an NI input, or an SCPI query
+    terminal: Terminal | None = None
+    instrument: Connection | None = None
+    command: Line = "VOLT"  # sent with the voltage after it, or with "?"
+    enable: Line | None = None  # sent once the output is at its safe value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min >= self.max:
+            raise SettingError(("max",), f"must be above min, {self.min:g} V")
+        for key in ("safe", "value"):
+            try:
+                self.check(key, getattr(self, key))
+            except InputError as error:
+                raise SettingError((key,), str(error)) from None
+        self._check_keys()
+        self._check_ni_names()
+        return self
+
+    def _check_keys(self) -> None:
+        needed, allowed = _SOURCE_KEYS[self.source]
+        for key in ("channel", "read_back", "terminal", "instrument", "command", "enable"):
+            given = getattr(self, key) != type(self).model_fields[key].default
+            if given and self.source is None:
+                raise SettingError(("source",), 'this key is required: "ni", "scpi" or "manual"')
+            if key in needed and not given:
+                raise SettingError((key,), f'this key is required with source = "{self.source}"')
+            if given and key not in needed + allowed:
+                raise SettingError((key,), f'does not apply to source = "{self.source}"')
+
+    def _check_ni_names(self) -> None:
+        if self.channel and not _NI_OUTPUT.fullmatch(self.channel):
+            raise SettingError(("channel",), 'name one analog output, as in "Dev1/ao0"')
+        if self.ni_input and not _NI_INPUT.fullmatch(self.ni_input):
+            raise SettingError(("read_back",), 'name one analog input, as in "Dev1/ai0"')
+        if self.ni_input and not self.terminal:
+            raise SettingError(("terminal",), "read-back needs rse, nrse, diff or pseudo-diff")
+
+    @property
+    def ni_input(self) -> str | None:
+        return None if self.source == "scpi" else self.read_back
 
     def check(self, name: str, volts: float) -> None:
         if not self.min <= volts <= self.max:

@@ -44,7 +44,7 @@ class Link:
         self._port = Port(config)
         self._pipeline = Pipeline(self._port, config, poll)
         self._identity: Identity | None = None
-        self._opened = self._in_session = False
+        self._opened = self._in_session = self._gave_up = False
         self._decode_time_s = 2.5e-6
         self._wanted: dict[int, bytes] = {}
         self._loaded: dict[int, bytes] = {}
@@ -69,12 +69,19 @@ class Link:
         """Requests sent again, plus handshakes repeated."""
         return self._pipeline.retries
 
-    def open(self) -> None:
+    @property
+    def is_alive(self) -> bool:
+        """Open, and the last call did not give up."""
+        return self._opened and not self._gave_up
+
+    def open(self, *, give_up: float | None = None) -> None:
         """Learn who the board is. No pin moves, so the chip may still be unpowered."""
         self._port.open()
         self._opened, self._in_session = True, False
+        if give_up is None:
+            give_up = min(self._config.give_up, 4 * self._config.timeout)
         try:
-            self._run((), give_up=min(self._config.give_up, 4 * self._config.timeout), load=False)
+            self._run((), give_up=give_up, load=False)
         except BaseException:
             self.close()
             raise
@@ -101,6 +108,10 @@ class Link:
         levels = self._timing.registers(self.identity.clock_hz)[Register.REST_LEVELS]
         self._set({Register.REST_LEVELS: 0 if all_low else levels})
         self._run([Request(opcode=Opcode.REST)], give_up=give_up)
+
+    def halt(self, *, give_up: float | None = None) -> None:
+        """Rest the pins at whatever levels the board holds. One round trip, and no more."""
+        self._run([Request(opcode=Opcode.REST)], give_up=give_up, load=False)
 
     def decode(self, words: U8) -> U32:
         """Stream DAC words (frames, 32) in shift order; returns the latched words."""
@@ -166,7 +177,7 @@ class Link:
         if not self._opened:
             raise FaultError("the link is not open")
         queue = requests if isinstance(requests, deque) else deque(requests)
-        self._failing_since = None
+        self._failing_since, self._gave_up = None, False
         while True:
             try:
                 self._handshake()
@@ -183,6 +194,7 @@ class Link:
         if self._failing_since is None:
             self._failing_since = now
         if now - self._failing_since >= give_up:
+            self._gave_up = True
             raise FaultError(
                 f"no link to the FPGA on {self._port.name}: {trouble}. "
                 "Check its cable, its power, link.baud and that the firmware is flashed."

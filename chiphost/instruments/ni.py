@@ -1,0 +1,167 @@
+"""An NI card through nidaqmx: one long-lived task for its outputs and one for its inputs."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from chiphost.errors import FaultError, InputError, require_extra
+from chiphost.instruments.config import BiasChannel, NiConfig
+
+_SAMPLES = 8  # averaged in one read-back
+_INPUT_MARGIN = 0.1  # of the span, so that a voltage beyond the limits can be seen
+_CAUSES = {
+    -50103: "another program holds the card; close it, or NI MAX's test panel",
+    -200220: "no such device; NI MAX shows its name",
+    -200170: "the card has no such channel",
+    -200077: "the card does not support that range or terminal mode",
+}
+
+
+class NiCard:
+    """Tasks are never started: one that a killed program had started on a gRPC server would keep
+    the card reserved, and so shut out `chiphost safe`."""
+
+    def __init__(self, device: str, config: NiConfig) -> None:
+        self.name = device
+        self.identity = ""
+        self.simulated = False
+        self.outputs: dict[str, BiasChannel] = {}
+        self.inputs: dict[str, BiasChannel] = {}
+        # A task writes all its channels at once, so each needs a level before the first write.
+        self.levels: dict[str, float] = {}
+        self._config = config
+        self._resources = ExitStack()
+        self._tasks: dict[str, Any] = {}
+        self._options: Any = None
+
+    def open(self) -> None:
+        """Checks the ranges and makes the tasks. Changes no output."""
+        require_extra("lab", "nidaqmx", *(["grpc"] if self._config.server else []))
+        from nidaqmx.system import Device
+
+        self.close()
+        with self._explained():
+            self._options = self._connect()
+            device = Device(self.name, grpc_options=self._options)
+            self.identity = f"{device.product_type}, serial {device.serial_num:X}"
+            self.simulated = bool(device.is_simulated)
+            if self.outputs:
+                self._add_outputs(device.ao_voltage_rngs)
+
+    def close(self) -> None:
+        """The outputs keep their voltages."""
+        self._tasks = {}
+        self._resources.close()
+
+    def write(self, channel: str, volts: float) -> None:
+        if "ao" not in self._tasks:
+            self.open()
+        # Whether or not it arrives, a later write of another channel must not undo it.
+        self.levels[channel] = volts
+        levels = [self.levels.get(name, bias.safe) for name, bias in self.outputs.items()]
+        data = np.array(levels, np.float64)
+        self._twice(partial(self._tasks["ao"].write, data, timeout=self._config.timeout))
+
+    def read(self, channel: str) -> float:
+        # Made on first use, so that a wrong input cannot keep the outputs from going safe.
+        if "ai" not in self._tasks:
+            with self._explained():
+                self._add_inputs()
+        read = partial(self._tasks["ai"].read, _SAMPLES, timeout=self._config.timeout)
+        samples = np.reshape(self._twice(read), (len(self.inputs), -1))
+        return float(samples[list(self.inputs).index(channel)].mean())
+
+    def _connect(self) -> Any:
+        if not self._config.server:
+            return None
+        import grpc
+        from nidaqmx import GrpcSessionOptions
+
+        plain = grpc.insecure_channel(self._config.server, [("grpc.enable_http_proxy", 0)])
+        self._resources.callback(plain.close)
+        return GrpcSessionOptions(_WithDeadline(plain, self._config.timeout), "")
+
+    def _add_outputs(self, ranges: list[float]) -> None:
+        spans = list(zip(ranges[::2], ranges[1::2], strict=True))
+        for channel, bias in self.outputs.items():
+            if not any(low <= bias.min and bias.max <= high for low, high in spans):
+                offered = ", ".join(f"{low:g} V to {high:g} V" for low, high in spans) or "nothing"
+                raise InputError(
+                    f"{channel} cannot span {bias.min:g} V to {bias.max:g} V: it offers {offered}"
+                )
+        task = self._new_task()
+        for channel, bias in self.outputs.items():
+            task.ao_channels.add_ao_voltage_chan(channel, min_val=bias.min, max_val=bias.max)
+        self._tasks["ao"] = task
+
+    def _add_inputs(self) -> None:
+        from nidaqmx.constants import TerminalConfiguration
+        from nidaqmx.system import Device
+
+        ranges = Device(self.name, grpc_options=self._options).ai_voltage_rngs
+        task = self._new_task()
+        for channel, bias in self.inputs.items():
+            margin = _INPUT_MARGIN * (bias.max - bias.min)
+            task.ai_channels.add_ai_voltage_chan(
+                channel,
+                terminal_config=TerminalConfiguration[str(bias.terminal).upper().replace("-", "_")],
+                min_val=max(bias.min - margin, min(ranges, default=bias.min)),
+                max_val=min(bias.max + margin, max(ranges, default=bias.max)),
+            )
+        self._tasks["ai"] = task
+
+    def _new_task(self) -> Any:
+        from nidaqmx import Task, errors
+
+        def close() -> None:
+            with suppress(errors.Error):
+                task.close()
+
+        task = Task(grpc_options=self._options)
+        self._resources.callback(close)
+        return task
+
+    def _twice(self, action: Callable[[], Any]) -> Any:
+        with suppress(FaultError), self._explained():
+            return action()
+        with self._explained():
+            return action()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from nidaqmx import errors
+
+        try:
+            yield
+        except errors.DaqNotFoundError:
+            raise InputError(
+                "the NI-DAQmx driver is not installed: get it from ni.com/downloads, "
+                "or run `python -m nidaqmx installdriver`"
+            ) from None
+        except errors.DaqNotSupportedError:
+            raise InputError(
+                "NI-DAQmx does not run on this system: install it and NI's gRPC Device Server on "
+                "a Windows or Linux PC, and name that PC in ni.server"
+            ) from None
+        except errors.Error as error:
+            code = getattr(error, "error_code", None)
+            cause = _CAUSES.get(code or 0) or str(error).strip().partition("\n")[0]
+            where = f" at {self._config.server}" if self._config.server else ""
+            number = f" (error {code})" if code else ""
+            raise FaultError(f"NI card {self.name}{where}: {cause}{number}") from None
+
+
+class _WithDeadline:
+    """A gRPC channel whose calls time out. nidaqmx sets no deadline, and would wait for ever."""
+
+    def __init__(self, channel: Any, seconds: float) -> None:
+        self._channel, self._seconds = channel, seconds
+
+    def unary_unary(self, *args: Any, **kwargs: Any) -> Any:
+        return partial(self._channel.unary_unary(*args, **kwargs), timeout=self._seconds)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)

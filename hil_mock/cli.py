@@ -1,0 +1,74 @@
+"""`chiphost mock`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from hil_mock.faults import Fault
+
+app = typer.Typer()
+
+
+@app.callback()
+def mock() -> None:
+    """Stand-ins for the FPGA and the instruments, around a simulated chip."""
+
+
+@app.command()
+def serve(
+    write_bench: Annotated[Path, typer.Option(help="Where to write its bench file, once ready.")],
+    die_seed: Annotated[int | None, typer.Option(help="Which simulated die.")] = None,
+    transport: Annotated[
+        Literal["pty", "socket"] | None, typer.Option(help="Default: pty; socket on Windows.")
+    ] = None,
+    feed: Annotated[
+        Literal["generate", "stream"], typer.Option(help="Who makes the frames: board or host.")
+    ] = "generate",
+    bias: Annotated[
+        Literal["ni", "scpi"] | None, typer.Option(help="Default: ni; scpi without the lab extra.")
+    ] = None,
+    meter: Annotated[
+        Literal["keithley-2400", "keysight-34461a", "none"],
+        typer.Option(help="The Keithley also powers the chip."),
+    ] = "keithley-2400",
+    link_fault_rate: Annotated[
+        float,
+        typer.Option(help="Chance that a packet has bytes dropped, flipped, repeated or late."),
+    ] = 0.0,
+    fault: Annotated[
+        list[Fault] | None, typer.Option(help="A fault to inject; repeatable.")
+    ] = None,
+    fault_after: Annotated[int, typer.Option(min=0, help="Frames to run before the faults.")] = 0,
+) -> None:
+    """Serve the mock bench on this PC until Ctrl-C."""
+    from hil_mock.bench import MockBench, refuse_to_replace
+    from hil_mock.chip import DieSettings
+
+    refuse_to_replace(write_bench)
+    bench = MockBench(
+        DieSettings() if die_seed is None else DieSettings(seed=die_seed),
+        transport=transport,
+        feed=feed,
+        bias=bias,
+        meter=None if meter == "none" else meter,
+        link_fault_rate=link_fault_rate,
+    )
+    with bench:
+        for each in fault or []:
+            bench.inject(each, after_frames=fault_after)
+        bench.write_bench_file(write_bench)
+        print(
+            f"Serving a simulated bench on {bench.cable.port} until Ctrl-C. "
+            f"Try: chiphost run --bench {write_bench}",
+            file=sys.stderr,
+        )
+        try:
+            while True:
+                time.sleep(1)
+        finally:
+            volts = ", ".join(f"{name} {value:g} V" for name, value in bench.volts.items())
+            faults = bench.line.injected.total()
+            print(f"Left at: {volts}. Link faults injected: {faults}.", file=sys.stderr)

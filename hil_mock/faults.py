@@ -1,0 +1,17 @@
+"""What can be made to go wrong on the mock bench."""
+
+from enum import StrEnum
+
+
+class Fault(StrEnum):
+    UNPLUG = "unplug"  # the board loses its cable and power, and is back after half a second
+    DEAD_LINK = "dead-link"  # the port stays open, but no byte passes
+    FPGA_RESET = "fpga-reset"
+    STUCK_OUTPUT = "stuck-output"  # the sixth bit to leave Q_out stays high
+    DEAD_CHIP = "dead-chip"  # Q_out stays low
+    OVER_CURRENT = "over-current"
+    OVERLOAD = "overload"  # the meter reads 9.9E37
+    STALE_REPLY = "stale-reply"  # one reading comes after the host has given up on it
+    METER_TIMEOUT = "meter-timeout"
+    BIAS_TIMEOUT = "bias-timeout"
+    BIAS_DRIFT = "bias-drift"  # V_γ sags by 0.1 V until it is written again
