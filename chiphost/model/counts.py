@@ -6,6 +6,8 @@ import numpy as np
 
 from chiphost.arrays import F32, I64, U8
 
+FRAMES_PER_KEY = 2**30  # a longer run takes a new key, so frame numbers fit the 32-bit counter
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FailedFrame:
