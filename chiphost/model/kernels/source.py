@@ -11,9 +11,9 @@ from chiphost.model.kernels.jit import inlined, kernel
 from chiphost.model.kernels.lanes import (
     WIDTH,
     Words,
+    count_lanes,
     counting_from,
     floats,
-    count_lanes,
     load,
     ones_where,
     store,
