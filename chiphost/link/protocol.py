@@ -94,6 +94,7 @@ class Register(IntEnum):
     WATCHDOG_CYCLES = 9  # the pins rest after this long without a request
     LOOPBACK = 10
     OUTPUT_BASE = 11  # the latched word expected for the all-zero codeword
+    CLOCK_FIRST = 12  # 1: each output bit is read after its OUT_SR_CLK pulse, not before
 
 
 class Table(IntEnum):

@@ -1,7 +1,7 @@
 """Pin timing: the bench file's [timing] table, and the register values that give it."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -24,6 +24,7 @@ class PinTiming(Settings):
     hold: Pulse = 200e-9
     comparator_reset: Pulse = 200e-9
     latch: Pulse = 200e-9
+    first_output: Literal["after-latch", "after-clock"] = "after-latch"  # when it is on Q_out
     inverted: tuple[str, ...] = ()
     rest_high: tuple[str, ...] = ()
 
@@ -53,6 +54,7 @@ class PinTiming(Settings):
             Register.POLARITY: _pin_mask(self.inverted),
             Register.REST_LEVELS: _pin_mask(self.rest_high),
             Register.WATCHDOG_CYCLES: cycles(WATCHDOG_TIME),
+            Register.CLOCK_FIRST: int(self.first_output == "after-clock"),
         }
 
     def frame_time(self, clock_hz: int, decode_time_s: float) -> float:
@@ -60,12 +62,12 @@ class PinTiming(Settings):
         value = self.registers(clock_hz)
         gap = value[Register.GAP_CYCLES]
         cycles = (
-            NODES * DAC_BITS * 2 * (value[Register.PHASE_CYCLES] + gap)
+            (1 + NODES * DAC_BITS * 2) * (value[Register.PHASE_CYCLES] + gap)
             + 2 * (value[Register.HOLD_CYCLES] + gap)
-            + value[Register.CMP_RESET_CYCLES]
+            + (value[Register.CMP_RESET_CYCLES] + gap)
             + decode_cycles(decode_time_s, clock_hz)
-            + value[Register.LATCH_CYCLES]
-            + NODES * 2 * value[Register.OUT_CYCLES]
+            + (value[Register.LATCH_CYCLES] + gap)
+            + (NODES * 2 * value[Register.OUT_CYCLES] + gap)
         )
         return cycles / clock_hz
 

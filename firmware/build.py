@@ -1,0 +1,92 @@
+"""From a design to a bitstream that has met timing, or to Verilog."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from amaranth.back import rtlil
+
+from chiphost.errors import FaultError, InputError
+from chiphost.inputs.files import PathLike, replacing, write_text
+from firmware.boards import Board, BoardTop
+from firmware.design import DEFAULT_BAUD, Design, loose_ports, port_signals
+from firmware.pin_map import load_pin_map
+from firmware.tools import run_tool, run_yosys
+
+DEFAULT_SEED = 1
+VERILOG_MODULE = "chiphost"
+
+
+class BuildReport(NamedTuple):
+    fmax_hz: float
+    used: dict[str, tuple[int, int]]  # by resource: how many, out of how many
+
+
+def board_design(board: Board, *, baud: int = DEFAULT_BAUD, pins: PathLike | None = None) -> Design:
+    if baud > board.max_baud:
+        raise InputError(f"the {board.name}'s serial port runs at up to {board.max_baud} baud")
+    return Design(board=board.name, baud=baud, pins=load_pin_map(board, pins))
+
+
+def build_bitstream(
+    board: Board,
+    design: Design,
+    out: PathLike,
+    *,
+    seed: int = DEFAULT_SEED,
+    progress: Callable[[str], None] = lambda tool: None,
+) -> BuildReport:
+    """Writes `out` only if the routed design meets its clock."""
+    plan = board.platform().prepare(
+        BoardTop(board, design),
+        "top",
+        emit_src=False,
+        nextpnr_opts=f"--seed {seed} --report report.json --timing-allow-fail",
+        **board.overrides,
+    )
+    with tempfile.TemporaryDirectory() as name, replacing(out) as scratch:
+        scratch.touch()  # an unwritable place is better found before the tools run
+        folder = plan.extract(name)
+        for command in json.loads(plan.files["build_top.json"])["commands"]:
+            progress(command[0])
+            run_tool(command, folder)
+        report = _read_report(board, folder / "report.json")
+        if report.fmax_hz < design.clock_hz:
+            raise FaultError(
+                f"timing missed: the design reaches {report.fmax_hz / 1e6:.1f} MHz and needs "
+                f"{design.clock_hz / 1e6:g}. No bitstream was written; try another --seed."
+            )
+        scratch.write_bytes((folder / f"top{board.suffix}").read_bytes())
+    return report
+
+
+def _read_report(board: Board, path: Path) -> BuildReport:
+    report = json.loads(path.read_text(encoding="utf-8"))
+    cells = report["utilization"]
+    return BuildReport(
+        fmax_hz=min(clock["achieved"] for clock in report["fmax"].values()) * 1e6,
+        used={
+            label: (cells[kind]["used"], cells[kind]["available"])
+            for kind, label in board.resources.items()
+        },
+    )
+
+
+def write_verilog(design: Design, out: PathLike) -> None:
+    ports = loose_ports()
+    netlist = rtlil.convert(
+        design.top(ports), name=VERILOG_MODULE, ports=port_signals(ports), emit_src=False
+    )
+    with tempfile.TemporaryDirectory() as name:
+        script = (
+            "proc -norom; flatten; memory_collect; opt_clean -purge; write_verilog -noattr out.v"
+        )
+        run_yosys(netlist, script, Path(name))
+        verilog = Path(name, "out.v").read_text(encoding="utf-8")
+    heading = (
+        f"// chiphost gateware, build {design.build_id.hex()}, for {design.baud} baud.\n"
+        f"// clk must be {design.clock_hz} Hz. rst is synchronous and active high.\n"
+    )
+    write_text(out, heading + verilog)

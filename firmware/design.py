@@ -1,0 +1,90 @@
+"""One build of the design: its options, and the identity that it reports."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from amaranth import Signal
+from amaranth.back import rtlil
+from amaranth.lib import io
+
+from chiphost.errors import InputError
+from chiphost.link.protocol import IDENTITY, MAGIC, PROTOCOL_VERSION, Feature
+from chiphost.link.timing import DEFAULT_CLOCK_HZ
+from firmware.gateware.request_queue import BUFFER_BYTES
+from firmware.gateware.top import INPUTS, OUTPUTS, Top
+from firmware.gateware.uart import MIN_DIVISOR
+
+DEFAULT_BAUD = 3_000_000
+MIN_BAUD = 9600
+MIN_CLOCK_HZ = 40_000_000  # for decode times in steps of 25 ns
+MAX_CLOCK_HZ = 200_000_000
+_BAUD_TOLERANCE = 0.01
+_BUILD_BYTES = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    board: str
+    baud: int = DEFAULT_BAUD
+    clock_hz: int = DEFAULT_CLOCK_HZ
+    simulated: bool = False
+    pins: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        megahertz = f"{self.clock_hz / 1e6:g} MHz"
+        if not MIN_CLOCK_HZ <= self.clock_hz <= MAX_CLOCK_HZ:
+            raise InputError(
+                f"the clock must be from {MIN_CLOCK_HZ / 1e6:g} to {MAX_CLOCK_HZ / 1e6:g} MHz, "
+                f"not {megahertz}"
+            )
+        if not MIN_BAUD <= self.baud <= self.clock_hz // MIN_DIVISOR:
+            raise InputError(
+                f"the baud rate must be from {MIN_BAUD} to {self.clock_hz // MIN_DIVISOR}, "
+                f"not {self.baud}"
+            )
+        nearest = self.clock_hz / self.divisor
+        if abs(nearest / self.baud - 1) > _BAUD_TOLERANCE:
+            raise InputError(
+                f"a {megahertz} clock cannot make {self.baud} baud; the nearest is {nearest:.0f}"
+            )
+
+    @property
+    def divisor(self) -> int:
+        return round(self.clock_hz / self.baud)
+
+    @cached_property
+    def build_id(self) -> bytes:
+        """A hash of the netlist and the options, so comments and paths do not change it."""
+        ports = loose_ports()
+        top = self._top(ports, bytes(_BUILD_BYTES))
+        netlist = rtlil.convert(top, ports=port_signals(ports), emit_src=False)
+        text = f"{netlist}{self.baud}{sorted(self.pins.items())}"
+        return hashlib.blake2b(text.encode(), digest_size=_BUILD_BYTES).digest()
+
+    def top(self, ports: Mapping[str, io.PortLike]) -> Top:
+        return self._top(ports, self.build_id)
+
+    def _top(self, ports: Mapping[str, io.PortLike], build_id: bytes) -> Top:
+        features = Feature.SIMULATED if self.simulated else 0
+        board = features, self.clock_hz, BUFFER_BYTES, self.board.encode(), build_id
+        return Top(
+            ports,
+            identity=IDENTITY.pack(MAGIC, PROTOCOL_VERSION, *board),
+            clock_hz=self.clock_hz,
+            divisor=self.divisor,
+        )
+
+
+def loose_ports() -> dict[str, io.SimulationPort]:
+    """Pads that are plain signals, for use without a board."""
+    return {
+        name: io.SimulationPort("i" if name in INPUTS else "o", 1, name=name)
+        for name in (*INPUTS, *OUTPUTS)
+    }
+
+
+def port_signals(ports: Mapping[str, io.SimulationPort]) -> list[tuple[str, Signal, None]]:
+    """As Amaranth's back ends take them."""
+    return [(name, port.i if name in INPUTS else port.o, None) for name, port in ports.items()]

@@ -1,0 +1,1 @@
+"""The gateware in simulation, seen only at its pads."""
