@@ -15,6 +15,7 @@ from chiphost.model.graph import Graph
 MAX_NODES = 200_000  # of each kind
 MAX_EDGES = 2_000_000
 MAX_DENSE_ENTRIES = 2**28
+COLUMNS_FIRST = "# columns first"  # keeps a tall alist from being read as rows first
 
 
 def check_size(n: int, m: int, edges: int = 1) -> None:
@@ -131,7 +132,8 @@ class Code:
             # One heavy row would otherwise blow the padding up to the size of a dense matrix.
             padded = width if width * len(side) <= 2 * MAX_EDGES else 1
             lines += [[i + 1 for i in each] + [0] * (padded - len(each)) for each in side]
-        return "".join(" ".join(map(str, line)) + "\n" for line in lines)
+        mark = COLUMNS_FIRST + "\n" if self.m > self.n else ""
+        return mark + "".join(" ".join(map(str, line)) + "\n" for line in lines)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Code) and all(map(np.array_equal, self.graph, other.graph))

@@ -93,7 +93,7 @@ def _sigma(code: Code, decoder: Decoder, ebn0_db: float) -> float:
     if not abs(ebn0_db) <= MAX_EBN0_DB:
         raise InputError(f"Eb/N0 must be within ±{MAX_EBN0_DB:g} dB, not {ebn0_db}")
     if code.k == 0:
-        raise InputError("this matrix has full column rank, so the code carries no information")
+        raise InputError("this matrix leaves no information bits (k = 0): is it transposed?")
     return noise_sigma(ebn0_db, 1.0 if decoder.rule == "uncoded" else code.rate)
 
 
