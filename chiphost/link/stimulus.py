@@ -14,15 +14,16 @@ The tables carry the code, the noise law, the DAC coding and the trims, so the b
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from chiphost.arrays import U8, U32
 from chiphost.link.protocol import LEVELS, NODES, Register, Table
-from chiphost.model.threefry import threefry2x32
+from chiphost.model.kernels.jit import kernel
+from chiphost.model.kernels.lanes import WIDTH, counting_from, empty_rows, load, store, words
+from chiphost.model.kernels.noise import split_key, threefry
 
 MESSAGE_BLOCK = NODES // 2
-_LANES = 256
+_BUCKET_SHIFT = 22
 
 
 class Frames(NamedTuple):
@@ -45,8 +46,10 @@ class Stimulus:
             np.empty((count, NODES), np.uint8),
             np.full(count, self.output_base, np.uint32),
         )
-        tables = self.input_rows, self.output_rows, self.thresholds, self.dac_words
-        _draw(np.uint32(key & 0xFFFFFFFF), np.uint32(key >> 32), first, *tables, *frames)
+        tables = self.input_rows, self.output_rows, np.sort(self.thresholds), self.dac_words
+        rows = empty_rows(NODES + 2, dtype=np.uint32)
+        floors = np.empty(2**32 >> _BUCKET_SHIFT, np.uint8)
+        _draw(split_key(key), int(first), tables, *frames, rows, floors)
         return frames
 
     def memory(self) -> dict[int, bytes]:
@@ -60,45 +63,45 @@ class Stimulus:
         }
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _draw(
-    key0: np.uint32,
-    key1: np.uint32,
+    keys: tuple[int, int],
     first: int,
-    input_rows: U32,
-    output_rows: U32,
-    thresholds: U32,
-    dac_words: U8,
+    tables: tuple[U32, U32, U32, U8],
     levels: U8,
-    words: U8,
+    dac: U8,
     expected: U32,
+    rows: U32,
+    floors: U8,
 ) -> None:
-    uniform = np.empty((NODES + 2, _LANES), np.uint32)
-    level = np.empty(_LANES, np.uint32)
-    sent = np.empty(_LANES, np.uint32)
-    for start in range(0, len(expected), _LANES):
-        lanes = min(_LANES, len(expected) - start)
+    input_rows, output_rows, thresholds, dac_words = tables
+    # The top bits of a uniform word nearly always settle its level.
+    level = 0
+    for bucket in range(len(floors)):
+        while level < len(thresholds) and thresholds[level] <= bucket << _BUCKET_SHIFT:
+            level += 1
+        floors[bucket] = level
+    for start in range(0, len(expected), WIDTH):
+        frame = counting_from(first + start)
         for block in range(MESSAGE_BLOCK + 1):
-            even, odd = uniform[2 * block], uniform[2 * block + 1]
-            for lane in range(lanes):
-                frame = np.uint32(first + start + lane)
-                even[lane], odd[lane] = threefry2x32(key0, key1, frame, np.uint32(block))
-        sent[:] = 0
-        message, outputs = uniform[NODES], expected[start:]
+            even, odd = threefry(keys[0], keys[1], frame, block)
+            store(rows, 2 * block, even)
+            store(rows, 2 * block + 1, odd)
+        message, sent, outputs = load(rows, NODES), words(0), words(0)
         for row in range(NODES):
-            input_row, output_row = input_rows[row], output_rows[row]
-            for lane in range(lanes):
-                chosen = (message[lane] >> row) & 1
-                sent[lane] ^= input_row * chosen
-                outputs[lane] ^= output_row * chosen
-        for position in range(NODES):
-            # Comparing with every threshold vectorises; a binary search does not.
-            level[:] = 0
-            noise = uniform[position]
-            for threshold in thresholds:
-                for lane in range(lanes):
-                    level[lane] += np.uint32(noise[lane] >= threshold)
-            for lane in range(lanes):
-                mirror = ((sent[lane] >> position) & 1) * (LEVELS - 1)
-                levels[start + lane, position] = level[lane]
-                words[start + lane, position] = dac_words[position, level[lane] ^ mirror]
+            chosen = 0 - ((message >> row) & 1)
+            sent ^= chosen & input_rows[row]
+            outputs ^= chosen & output_rows[row]
+        store(rows, NODES, sent)
+        store(rows, NODES + 1, outputs)
+        for lane in range(min(WIDTH, len(expected) - start)):
+            expected[start + lane] ^= rows[NODES + 1, lane]
+            bits = np.int64(rows[NODES, lane])
+            for position in range(NODES):
+                uniform = rows[position, lane]
+                level = floors[uniform >> _BUCKET_SHIFT]
+                while level < len(thresholds) and thresholds[level] <= uniform:
+                    level += 1
+                mirror = -(bits >> position & 1) & (LEVELS - 1)
+                levels[start + lane, position] = level
+                dac[start + lane, position] = dac_words[position, level ^ mirror]

@@ -9,7 +9,6 @@ from chiphost.link.framing import Packet, Parser, encode
 from chiphost.link.pipeline import MAX_REPLY_BYTES
 from chiphost.link.protocol import GENERATE_REQUEST, Feature, Opcode, Register, Status, Table
 from chiphost.link.timing import PinTiming
-from hil_mock.noisy_line import NoisyLine
 from tests.link.boards import WORDS, board, signs, stimulus
 
 
@@ -112,12 +111,14 @@ def test_echoes_and_repeated_replies_are_ignored(pty):
 
 
 def test_a_reply_later_than_the_time_out_answers_no_other_request(pty):
-    line = NoisyLine(rate=0.15, seed=3)
-    line.kinds, line.late_time = ("late",), 0.25
-    with pty.link(timeout=0.03) as link:
-        pty.serve = lambda data: [line.carry("reply", b"".join(pty.fpga.feed(data)))]
+    def stall_once(request, reply):
+        time.sleep(0.4 * (pty.fpga.frames_run == 192))
+        return reply
+
+    intercept(pty, stall_once)
+    with pty.link(timeout=0.1) as link:
         assert np.array_equal(link.decode(WORDS), signs(WORDS))
-        assert line.injected["late"] and link.retries
+        assert link.retries
 
 
 def test_everything_is_loaded_again_after_a_reset(pty):

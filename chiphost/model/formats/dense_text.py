@@ -84,4 +84,4 @@ def _ones_in(cells: list[str], start: int, stop: int, first_line: int, *, labell
         if value not in (0, 1):
             found = repr(cell[:20]) if cell else "empty"
             raise InputError(f"entry {entries.index(cell) + 1} must be 0 or 1, but is {found}")
-    return np.flatnonzero([values[cell] for cell in entries])
+    return np.flatnonzero([values[cell] == 1 for cell in entries])

@@ -71,7 +71,7 @@ def _satisfied(graph: Graph, totals: F32, busy: int) -> int:
         failed |= parity
         if check % 32 == 31 and not lane_bits(failed < SIGN) & busy:
             break
-    return lane_bits(failed < SIGN) & busy
+    return int(lane_bits(failed < SIGN) & busy)
 
 
 @inlined
