@@ -61,7 +61,7 @@ def is_heading(cells: list[str]) -> bool:
         return True
     entries = values.count(0) + values.count(1)
     # A row with a slip in it must be reported, not skipped; a title may hold a stray number.
-    return any(re.search(r"[^\W\d]{2}|[^\W\d]\d", cell) for cell in filled) and (
+    return any(re.search(r"[^\W\d]{2}|^[^\W\d]\d{1,6}$", cell) for cell in filled) and (
         values.count(None) > 2 * entries
     )
 

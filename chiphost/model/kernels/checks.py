@@ -102,6 +102,7 @@ def mp_pairwise(work: F32, degree: int, out: F32, start: int, gamma: float, _b: 
 # Below the best score, each score of `mp` lies lower by a cost: the summed sizes of the inputs
 # whose signs it contradicts. M then is a water level over the costs, min over j of
 # (the j least costs + γ) / j, and the message's size is the odd level minus the even one.
+# Among small inputs that can be negative: `mp` may oppose the product of the signs.
 
 
 @inlined
@@ -158,7 +159,7 @@ def _mp_of_others(work: F32, degree: int, skip: int, gamma: float) -> Floats:
                 evens_end += lane_bits(cost <= reach) != 0
     odd = _water_level(work, odds, odds_end, least, gamma)
     size = least + (odd - _water_level(work, evens, evens_end, floats(0.0), gamma))
-    return where(size > gamma * _ROUNDING, size, 0.0)
+    return where(magnitude(size) > gamma * _ROUNDING, size, 0.0)
 
 
 @inlined
