@@ -45,15 +45,16 @@ def make(
 ) -> None:
     """Make a random regular code with no 4-cycles, in alist format."""
     from chiphost.errors import InputError
-    from chiphost.inputs.files import write_text
+    from chiphost.inputs.files import read_bytes, write_text
     from chiphost.model.construct import make_regular_code
+    from chiphost.model.matrix_files import MAX_MATRIX_BYTES
 
     text = make_regular_code(
         n=n, variable_degree=variable_degree, check_degree=check_degree, seed=seed
     ).to_alist()
     if out is None:
         typer.echo(text, nl=False)
-    elif out.is_file() and out.read_bytes() != text.encode():
+    elif out.is_file() and read_bytes(out, max_bytes=MAX_MATRIX_BYTES) != text.encode():
         raise InputError(f"{out} exists and holds something else: remove it, or name another file")
     else:
         write_text(out, text)

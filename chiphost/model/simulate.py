@@ -10,13 +10,12 @@ from chiphost.errors import InputError
 from chiphost.model.blocks import BlockDecoder, block_count, chunk_frames
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
-from chiphost.model.counts import Counts, FailedFrame, Moments
+from chiphost.model.counts import FRAMES_PER_KEY, Counts, FailedFrame, Moments
 from chiphost.model.decoder import ITERATIVE_RULES, Decoder
 from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
 from chiphost.model.kernels.source import count_errors, transmit
 
-MAX_FRAMES = 2**30  # under one key
 MAX_EBN0_DB = 100.0
 
 
@@ -101,8 +100,8 @@ def _run(
     code: Code, blocks: BlockDecoder, sigma: float, key: int, first: int, frames: int
 ) -> Iterator[_Chunk]:
     first, stop = int(first), int(first + frames)
-    if not (0 <= first <= stop <= MAX_FRAMES and 0 <= key < 2**64):
-        raise InputError(f"a key has 64 bits, and its frames are numbered 0 to {MAX_FRAMES - 1:,}")
+    if not (0 <= first <= stop <= FRAMES_PER_KEY and 0 <= key < 2**64):
+        raise InputError(f"a key has 64 bits, and {FRAMES_PER_KEY:,} frames numbered from 0")
     size = chunk_frames(code.n)
     memory = empty_rows(3, block_count(min(size, frames)), code.n)
     slots = empty_rows(code.n + 32 * code.encoder.gap_rows.shape[1], dtype=np.uint32)

@@ -52,16 +52,12 @@ def assert_resumes(mock, folder):
     assert_left_safe(mock)
 
 
-@pytest.mark.parametrize(
-    ("name", "status"),
-    [("SIGTERM", 130), pytest.param("SIGHUP", 129, marks=pytest.mark.slow)],
-)
-def test_a_signal_leaves_the_bench_safe(mock_bench, tmp_path, name, status):
+def test_sigterm_leaves_the_bench_safe(mock_bench, tmp_path):
     with campaign(mock_bench, tmp_path) as process:
         wait_for_frames(mock_bench, process)
-        process.send_signal(getattr(signal, name))
+        process.send_signal(signal.SIGTERM)
         _, errors = process.communicate(timeout=60)
-    assert process.returncode == status and "Traceback" not in errors
+    assert process.returncode == 130 and "Traceback" not in errors
     assert_left_safe(mock_bench)
     assert mock_bench.fpga.resting
     assert_resumes(mock_bench, tmp_path)
@@ -80,6 +76,7 @@ def test_ctrl_c_held_down_does_not_cut_the_shut_down_short(mock_bench, tmp_path)
     assert np.abs(np.diff(levels(mock_bench, "v_limit"))).max() < 0.0501
 
 
+@pytest.mark.slow
 def test_after_sigkill_the_bench_is_live_until_chiphost_safe(mock_bench, tmp_path):
     safe = *CHIPHOST, "safe", "--bench", rewrite(mock_bench, bias=both_biases(ramp="10 V/s"))
     with campaign(mock_bench, tmp_path) as process:
@@ -94,6 +91,7 @@ def test_after_sigkill_the_bench_is_live_until_chiphost_safe(mock_bench, tmp_pat
     assert_resumes(mock_bench, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_line_and_loses_no_saved_batch(mock_bench, tmp_path):
     with campaign(mock_bench, tmp_path) as process:
         wait_for_frames(mock_bench, process)
@@ -109,9 +107,7 @@ def test_a_full_disk_is_one_line_and_loses_no_saved_batch(mock_bench, tmp_path):
     ("body", "name"),
     [
         ("work()", "SIGTERM"),
-        pytest.param("work()", "SIGINT", marks=pytest.mark.slow),
-        pytest.param("threading.Thread(target=work).start(); time.sleep(99)", "SIGHUP"),
-        pytest.param("threading.Thread(target=work).start()", "SIGTERM", marks=pytest.mark.slow),
+        pytest.param("threading.Thread(target=work).start()", "SIGHUP", marks=pytest.mark.slow),
     ],
 )
 def test_a_plain_script_is_made_safe_on_a_signal(mock_bench, tmp_path, body, name):

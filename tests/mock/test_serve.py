@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from chiphost.bench.bench import open_bench
+from chiphost.bench.file import BenchFile
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.runner import run_campaign
 from chiphost.errors import InputError
@@ -26,7 +28,9 @@ def test_serve_plays_the_chosen_die_until_it_is_stopped(tmp_path):
         results = run_campaign(PLAN.replace(bench=tmp_path / "b.toml"))
         server.send_signal(signal.SIGTERM)
         _, errors = server.communicate(timeout=60)
-    assert counts(results) == counts(run_campaign(PLAN.replace(die_seed=4)))
+    assert counts(results) == counts(
+        run_campaign(PLAN, bench=open_bench(BenchFile(sim={"seed": 4})))
+    )
     assert counts(results) != counts(run_campaign(PLAN))
     assert "Left at: supply 0 V, v_gamma 0 V, v_limit 0 V" in errors
 

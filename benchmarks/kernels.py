@@ -1,0 +1,70 @@
+"""One core's speed on the whole chain: source, encoder, channel, decoder and counting."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import Row, best_speed, cpu_seconds, simulation, wimax_code
+from benchmarks.peers import aff3ct_speed, ldpc_speed
+from chiphost import open_bench
+from chiphost.model.construct import make_regular_code
+from chiphost.model.decoder import Decoder
+from chiphost.model.matrix_files import stand_in_code
+from hil_mock.chip import SimulatedChip
+
+SILICON_FRAMES_PER_SECOND = 1 / 2.5e-6
+
+
+def decoders(aff3ct: Path | None) -> Iterator[Row]:
+    small = stand_in_code()
+    for name, code, ebn0_db, rule, peer_rule, factor in (
+        ("(32,8)", small, 5, "min-sum", "min-sum", 2),
+        ("(32,8)", small, 5, "sum-product", "sum-product", 2),
+        ("(32,8)", small, 5, "mp", "min-sum", 1),
+        ("WiMAX (576,288)", wimax_code(), 2.5, "min-sum", "min-sum", 1),
+    ):
+        work = f"{name} `{rule}`, {ebn0_db} dB"
+        if code is None:
+            yield Row(work, "skipped: set CHIPHOST_REFERENCE_DATA")
+            continue
+        ours = best_speed(simulation(code, Decoder(rule=rule, gamma=2), ebn0_db))
+        yield Row(work, str(ours))
+        if aff3ct:
+            peer = aff3ct_speed(aff3ct, code, peer_rule, ebn0_db)
+            ratio = ours.frames_per_second / peer.frames_per_second
+            figure = f"{ratio:.1f} × its {peer}"
+            yield Row(f"↳ against AFF3CT's {peer_rule}", figure, f"{factor} ×", ratio >= factor)
+        if rule == peer_rule and (other := ldpc_speed(code, rule, ebn0_db)):
+            ratio = ours.frames_per_second / other.frames_per_second
+            yield Row("↳ against `ldpc`", f"{ratio:.0f} × its {other}")
+
+
+def chip() -> Iterator[Row]:
+    with open_bench("sim") as bench:
+        for seconds in ("2.5 µs", "100 µs", "1 ms"):
+            bench.set_decode_time(seconds)
+            speed = best_speed(partial(bench.measure, ebn0_db=5))
+            yield Row(f"Simulated chip, default die, 5 dB, {seconds}", str(speed))
+            if seconds == "2.5 µs":
+                ratio = speed.frames_per_second / SILICON_FRAMES_PER_SECOND
+                yield Row("↳ against the silicon's core", f"{ratio:.1f} ×", "1 ×", ratio >= 1)
+    die, calls = SimulatedChip(), 3000
+    words = np.random.default_rng(1).integers(0, 64, (64, 32), dtype=np.uint8)
+    used = cpu_seconds(lambda: [die.decode(words, 2.5e-6) for _ in range(calls)])
+    yield Row("Simulated chip, 2.5 µs, 64 frames a call", f"{64 * calls / used:,.0f} frames/s")
+
+
+def scaling() -> Iterator[Row]:
+    """A fixed number of iterations, so that every length does the same work on each edge."""
+    decoder = Decoder(rule="min-sum", early_stop=False)
+    for n in (1000, 8000, 64_800):
+        code = make_regular_code(n=n, variable_degree=3, check_degree=6, seed=1)
+        set_up = cpu_seconds(partial(getattr, code, "encoder"))
+        speed = best_speed(simulation(code, decoder, 2)).frames_per_second
+        nanoseconds = 1e9 / (speed * code.edges * decoder.iterations)
+        yield Row(
+            f"(3,6) `min-sum`, n = {n:,}, no early stop",
+            f"{nanoseconds:.2f} ns an edge and iteration; encoder set up in {set_up:.2f} s",
+        )

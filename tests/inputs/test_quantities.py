@@ -1,0 +1,68 @@
+import math
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from chiphost import InputError
+from chiphost.inputs.quantities import format_quantity, parse_count, parse_quantity, parse_sweep
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "values"),
+    [
+        ("2.5us; 2.5 µs, 2.5\u00a0μs,2500ns,2.5e-6", "s", [2.5e-6]),
+        ("10min,1 h", "s", [600, 3600]),
+        ("740 mV, 0.74V, .74", "V", [0.74]),
+        ("710mV:0.74:10mV", "V", [0.71, 0.72, 0.73, 0.74]),
+        ("0:0.3:0.1", "dB", [0, 0.1, 0.2, 0.3]),
+        ("−2:0", "dB", [-2, -1, 0]),
+        ("3:1:1", "dB", [3, 2, 1]),
+        ("3 dB:1 dB:-1, 7", "dB", [3, 2, 1, 7]),
+        (np.arange(3), "", [0, 1, 2]),
+    ],
+)
+def test_sweeps_as_people_type_them(text, unit, values):
+    assert list(parse_sweep(text, unit)) == values
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0:0.5:7", "start:stop:step"),
+        ("0:7:0", "never reaches"),
+        ("0:7:-1", "never reaches"),
+        ("0:1e30:1", "limit"),
+        ("nan", "cannot read"),
+        ("1e999", "cannot read"),
+        ("10²", "cannot read"),
+        ("3 V", "cannot read"),
+        ("1 2", "cannot read"),
+        ([], "empty"),
+    ],
+)
+def test_bad_sweeps_name_their_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_sweep(text, "dB")
+
+
+def test_counts():
+    assert {parse_count(each) for each in ("1e6", "1M", "1000k", "1_000_000", 1e6)} == {10**6}
+    for bad in ("1.5", "1m", "1,000", True):
+        with pytest.raises(InputError):
+            parse_count(bad)
+
+
+@settings(derandomize=True, max_examples=500, deadline=None)
+@given(st.text("0123456789.,:;-+e_ umsµ[]", max_size=14) | st.text(max_size=10))
+def test_any_text_gives_finite_values_or_a_clear_error(text):
+    with suppress(InputError):
+        assert all(map(math.isfinite, parse_sweep(text, "s")))
+
+
+@settings(derandomize=True)
+@given(st.floats(1e-9, 999))
+def test_a_printed_time_reads_back(seconds):
+    assert parse_quantity(format_quantity(seconds, "s"), "s") == pytest.approx(seconds, rel=1e-3)

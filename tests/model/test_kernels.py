@@ -1,0 +1,145 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import chiphost
+from chiphost.link.stimulus import MESSAGE_BLOCK, Stimulus
+from chiphost.model.kernels.elementary import exp, log
+from chiphost.model.kernels.lanes import WIDTH, load, store
+from chiphost.model.kernels.noise import gaussians
+from chiphost.model.threefry import threefry2x32
+
+
+@numba.njit
+def log_and_exp(values, logs, powers):
+    for row in range(len(values)):
+        store(powers, row, exp(load(values, row)))
+        store(logs, row, log(load(powers, row)))
+
+
+@numba.njit
+def box_muller(word0, word1, first, second):
+    for row in range(len(word0)):
+        a, b = gaussians(load(word0, row), load(word1, row))
+        store(first, row, a)
+        store(second, row, b)
+
+
+def test_log_and_exp_are_accurate():
+    values = np.linspace(-87, 87, 1000 * WIDTH, dtype=np.float32).reshape(-1, WIDTH)
+    logs, powers = np.empty_like(values), np.empty_like(values)
+    log_and_exp(values, logs, powers)
+    np.testing.assert_allclose(powers, np.exp(values.astype(float)), rtol=5e-7)
+    np.testing.assert_allclose(logs, np.log(powers.astype(float)), rtol=3e-7, atol=1e-7)
+
+
+def test_the_noise_follows_box_muller_out_to_its_last_value():
+    rng = np.random.default_rng(0)
+    word0, word1 = rng.integers(0, 2**32, (2, 4000, WIDTH), dtype=np.uint32)
+    word0 >>= rng.integers(1, 33, word0.shape, dtype=np.uint32)
+    word0[0], word1[0] = 0, 0
+    first, second = np.empty((2, *word0.shape), np.float32)
+    box_muller(word0, word1, first, second)
+    radius = np.sqrt(-2 * np.log((word0 + ((word1 & 0xFF) + 0.5) / 256) / 2**32))
+    angle = ((word1 >> 8 & 2**22 - 1) + 0.5) / 2**22 * np.pi / 2
+    np.testing.assert_allclose(first, radius * np.cos(angle) * (-1.0) ** (word1 >> 31), atol=1e-5)
+    np.testing.assert_allclose(second, radius * np.sin(angle) * (-1.0) ** (word1 >> 30), atol=1e-5)
+    assert first.max() > 7.5
+
+
+def test_scalar_threefry_gives_the_published_answer():
+    """From the known-answer file of its authors' Random123 library."""
+    arguments = np.array([0x13198A2E, 0x03707344, 0x243F6A88, 0x85A308D3], np.uint32)
+    assert threefry2x32(*arguments) == (0xC4923A9C, 0x483DF7A0)
+
+
+@pytest.mark.parametrize("shift", [0, 12], ids=["spread thresholds", "crowded thresholds"])
+def test_the_stimulus_follows_its_definition(shift):
+    rng = np.random.default_rng(5)
+    key, first, count = 0xFEDCBA98_76543210, 2**32 - 37, 37
+
+    def draw(frame, block):
+        return threefry2x32(*np.array([key % 2**32, key >> 32, frame, block], np.uint32))
+
+    blocks = range(MESSAGE_BLOCK + 1)
+    uniform = np.array([[draw(first + i, j) for j in blocks] for i in range(count)])
+    uniform = uniform.reshape(count, -1)
+    thresholds = np.sort(uniform[:2, :32].ravel()[:63]).astype(np.uint32)  # ties with the draws
+    thresholds = thresholds[31] + ((thresholds.astype(int) - thresholds[31]) >> shift)
+    input_rows, output_rows = rng.integers(0, 2**32, (2, 32), dtype=np.uint32)
+    stimulus = Stimulus(
+        input_rows=input_rows,
+        output_rows=output_rows,
+        output_base=0x1234,
+        thresholds=thresholds.astype(np.uint32),
+        dac_words=rng.integers(0, 64, (32, 64), dtype=np.uint8),
+    )
+    frames = stimulus.draw(key, first, count)
+    levels = (uniform[:, :32, None] >= thresholds).sum(axis=2)
+    chosen = uniform[:, 32:33] >> np.arange(32) & 1
+    sent = np.bitwise_xor.reduce(chosen * input_rows, axis=1)[:, None] >> np.arange(32) & 1
+    assert np.array_equal(frames.levels, levels)
+    assert np.array_equal(frames.words, stimulus.dac_words[np.arange(32), levels ^ 63 * sent])
+    assert np.array_equal(frames.expected, np.bitwise_xor.reduce(chosen * output_rows, 1) ^ 0x1234)
+
+
+PROBE = """
+import json
+from chiphost.model.decoder import Decoder
+from chiphost.model.kernels import checks
+from chiphost.model.kernels.flooding import flooding
+from chiphost.model.matrix_files import stand_in_code
+from chiphost.model.simulate import simulate_frames
+
+counts = simulate_frames(stand_in_code(), Decoder(rule="sum-product", message_noise=0.5),
+                         ebn0_db=2, count="codeword", key=1, first=0, frames=5000, keep=0)
+stats = flooding(checks.sum_product).stats
+print(json.dumps({"errors": counts.position_errors.tolist(), "cached": bool(stats.cache_hits),
+                  "folder": stats.cache_path}))
+"""
+
+
+def probe(folder, **environment):
+    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-c", PROBE]
+    output = subprocess.check_output(command, cwd=folder, env=inherited | environment)
+    return json.loads(output)
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A copy of the package in which no cache folder can be made, even by root."""
+    copy = tmp_path / "site" / "chiphost"
+    shutil.copytree(Path(chiphost.__file__).parent, copy, ignore=shutil.ignore_patterns("__pyc*"))
+    (copy / "model" / "kernels" / "__pycache__").touch()
+    return copy
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache with XDG_CACHE_HOME")
+def test_a_read_only_install_caches_for_the_user_and_notices_changed_helpers(installed, tmp_path):
+    def start(home):
+        return probe(installed.parent, XDG_CACHE_HOME=str(home))
+
+    home = tmp_path / "home"
+    cold, warm = start(home), start(home)
+    assert (cold["cached"], warm["cached"]) == (False, True)
+    assert Path(warm["folder"]).is_relative_to(home)
+    with (installed / "model" / "kernels" / "elementary.py").open("a") as file:
+        file.write("# changed\n")
+    assert not start(home)["cached"]
+    nowhere = start(installed / "errors.py")
+    assert (nowhere["folder"], nowhere["errors"]) == (None, cold["errors"])
+
+
+@pytest.mark.slow
+def test_counts_do_not_depend_on_the_instruction_set(tmp_path):
+    baseline = probe(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    assert baseline["errors"] == probe(tmp_path)["errors"]

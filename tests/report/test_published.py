@@ -1,0 +1,70 @@
+import pytest
+
+from chiphost import open_bench
+from chiphost.bench.file import BenchFile
+from chiphost.campaign.point import Point
+from chiphost.campaign.results import PointResult, Subject
+from chiphost.model.counts import Counts, Moments
+from chiphost.report.published import claims
+from chiphost.report.published.catalogue import EXPERIMENTS, select
+from chiphost.report.published.workspace import Workspace
+from tests.terminal import chiphost
+
+SUBJECT = Subject(label="", simulated=True, n=1, k=1, counted_bits=1, matrix=None, settings={})
+
+
+def point(ber, ebn0=0.0, frames=10**7):
+    errors = round(ber * frames)
+    moments = Moments(errors, errors, min(errors, 1))
+    counts = Counts(frames=frames, frame_errors=errors, weighted_bits=moments)
+    return PointResult(subject=SUBJECT, point=Point(ebn0_db=ebn0), counts=counts)
+
+
+def workspace(folder, bench="sim", quick=True):
+    return Workspace(folder=folder, bench=open_bench(bench), quick=quick, workers=2)
+
+
+def test_verdicts_follow_the_data():
+    assert claims.better("", point(0.01), point(0.02)).verdict == "reproduced"
+    assert claims.better("", point(0), point(0.02)).verdict == "reproduced"
+    assert claims.better("", point(0.02), point(0.01)).verdict == "not reproduced"
+    assert claims.better("", point(0.01, frames=100), point(0.02)).verdict == "inconclusive"
+    assert claims.dips([point(0.2), point(0.1), point(0.3)]) == "reproduced"
+    assert claims.dips([point(0.1), point(0.2), point(0.3)]) == "not reproduced"
+    assert claims.falling([point(0.3), point(0.1), point(0.2)]) == "not reproduced"
+
+
+def test_the_gap_between_two_curves():
+    ahead, behind = ([point(1e-2, start), point(1e-4, start + 1)] for start in (1, 1.3))
+    gap = claims.gap_db(behind, ahead, 1e-3)
+    assert gap.low < gap.value == pytest.approx(0.3)
+    assert claims.within(claims.gap_db(behind, ahead, 1e-9), low=0) == "inconclusive"
+
+
+def test_a_paper_selects_its_experiments():
+    assert select(["trellis", "trellis-3"]) == ["trellis-3", "trellis-4", "trellis-7-8"]
+
+
+def test_a_chip_that_differs_from_the_paper_is_not_reproduced(tmp_path):
+    outcome = EXPERIMENTS["chip-15"](workspace(tmp_path, BenchFile(sim={"stuck_low": [0]})))
+    assert outcome.claims[1].verdict == "not reproduced"
+
+
+def test_the_power_table_through_the_real_drivers(mock_bench, tmp_path):
+    outcome = EXPERIMENTS["chip-table-2"](workspace(tmp_path, mock_bench.bench_file))
+    assert {claim.judgement for claim in outcome.claims} == {"reproduced (fitted: proves nothing)"}
+    assert mock_bench.is_safe
+
+
+@pytest.mark.slow
+def test_mp_ties_sum_product_and_beats_min_sum(tmp_path):
+    outcome = EXPERIMENTS["algorithm-7"](workspace(tmp_path, quick=False))
+    assert [claim.verdict for claim in outcome.claims] == ["reproduced", "reproduced"]
+
+
+@pytest.mark.slow
+def test_every_experiment_runs_and_resumes(tmp_path):
+    first, again = (chiphost("reproduce", "all", "--quick", cwd=tmp_path) for _ in range(2))
+    assert first.status == 0, first.err
+    assert again.out == first.out
+    assert {each.stem for each in (tmp_path / "reproduced").glob("*.png")} == set(EXPERIMENTS)
