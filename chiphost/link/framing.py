@@ -59,7 +59,7 @@ class Parser:
         except cobs.DecodeError:
             return None
         body, check = raw[: -CRC.size], raw[-CRC.size :]
-        if len(body) < HEADER.size or check != CRC.pack(zlib.crc32(body)):
+        if not 0 <= len(body) - HEADER.size <= MAX_PAYLOAD or check != CRC.pack(zlib.crc32(body)):
             return None
         code, sequence = HEADER.unpack_from(body)
         return Packet(code, sequence, body[HEADER.size :])
@@ -73,5 +73,5 @@ def pack_frames(words: U8) -> bytes:
 
 def unpack_frames(payload: bytes) -> U8:
     bits = np.unpackbits(np.frombuffer(payload, np.uint8)).reshape(-1, DAC_BITS)
-    words: U8 = np.packbits(bits, axis=1) >> (8 - DAC_BITS)
+    words: U8 = np.packbits(bits, axis=1) >> np.uint8(8 - DAC_BITS)
     return words.reshape(-1, NODES)

@@ -17,7 +17,7 @@ LEVELS = 2**DAC_BITS
 FRAME_BYTES = NODES * DAC_BITS // 8  # six-bit words in shift order, high bit of byte 0 first
 
 MAX_STREAM_FRAMES = 64
-MAX_PAYLOAD = MAX_STREAM_FRAMES * FRAME_BYTES
+MAX_PAYLOAD = MAX_STREAM_FRAMES * FRAME_BYTES  # a longer packet is not intact
 MAX_FAILURES = 128  # in one GENERATE reply
 
 # A request's first byte is an Opcode. A reply's is a Status, whose top bit is set, so that an
