@@ -1,6 +1,9 @@
 """What can be made to go wrong on the mock bench."""
 
+import sys
 from enum import StrEnum
+
+from chiphost.errors import InputError
 
 
 class Fault(StrEnum):
@@ -15,3 +18,12 @@ class Fault(StrEnum):
     METER_TIMEOUT = "meter-timeout"
     BIAS_TIMEOUT = "bias-timeout"
     BIAS_DRIFT = "bias-drift"  # V_γ sags by 0.1 V until it is written again
+
+
+def fill_disk(pid: int) -> None:
+    """From now on every write to a file fails for that process, as if its disk were full."""
+    if sys.platform != "linux":
+        raise InputError("a full disk can be imitated on Linux only")
+    import resource
+
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, 0))

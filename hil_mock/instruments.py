@@ -71,6 +71,7 @@ class MockKeysight(ScpiInstrument):
     def commands(self) -> dict[str, Command]:
         return {
             "CONF:CURR:DC": self._configure,
+            "SENS:CURR:DC:TERM": float,
             "SENS:CURR:DC:NPLC": float,
             "SENS:FUNC?": lambda _: f'"{self.function}"',
             "READ?": self._read,

@@ -7,7 +7,6 @@ from collections import Counter
 from chiphost.errors import InputError
 
 KINDS = ("drop", "flip", "repeat", "late")
-LATE_TIME = 0.03
 
 
 class NoisyLine:
@@ -15,7 +14,7 @@ class NoisyLine:
         if not 0 <= rate <= 1:
             raise InputError(f"a link fault rate runs from 0 to 1, not {rate}")
         self.rate = rate  # the chance of a fault in each packet, either way
-        self.kinds: tuple[str, ...] = KINDS
+        self.late_time = 0.03
         self.injected: Counter[str] = Counter()
         self._random = random.Random(seed)
         self._late = {"request": b"", "reply": b""}
@@ -31,7 +30,7 @@ class NoisyLine:
                 self._late[direction] += now + late
             else:
                 out, self._late[direction] = out + now, late
-                self._due[direction] = time.monotonic() + LATE_TIME
+                self._due[direction] = time.monotonic() + self.late_time
         if time.monotonic() >= self._due[direction]:
             out, self._late[direction] = out + self._late[direction], b""
         return out
@@ -40,7 +39,7 @@ class NoisyLine:
         chance = self._random
         if len(packet) < 2 or chance.random() >= self.rate:
             return packet, b""
-        kind, at = chance.choice(self.kinds), chance.randrange(len(packet))
+        kind, at = chance.choice(KINDS), chance.randrange(len(packet))
         self.injected[kind] += 1
         head, tail = packet[:at], packet[at:]
         if kind == "late":

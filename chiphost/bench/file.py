@@ -21,6 +21,7 @@ V_GAMMA = "v_gamma"
 Node = Annotated[int, Field(ge=0, lt=NODES)]
 FullScale = Annotated[Number, Field(ge=0.1, le=100)]
 
+_NO_INSTRUMENTS = "the simulated chip in process takes no instruments"
 _SIM_BIASES = {
     V_GAMMA: BiasChannel(min=0, max=1.2, safe=0, value=0.74),
     "v_limit": BiasChannel(min=0, max=3.3, safe=0, value=2.0),
@@ -73,6 +74,8 @@ class BenchFile(Settings):
         for name, bias in self.bias.items():
             if self.link and not bias.source:
                 raise SettingError(("bias", name, "source"), 'choose "ni", "scpi" or "manual"')
+            if bias.source and not self.link:
+                raise SettingError(("bias", name, "source"), _NO_INSTRUMENTS)
             claim(("bias", name, "channel"), bias.channel)
             claim(("bias", name, "read_back"), bias.ni_input)
             if bias.instrument:
@@ -81,7 +84,7 @@ class BenchFile(Settings):
                 users[bias.instrument.resource.lower()] = f"bias.{name}"
         for key, meter in ("supply", self.supply), ("meter", self.meter):
             if meter and not self.link:
-                raise SettingError((key,), "the simulated chip in process takes no instruments")
+                raise SettingError((key,), _NO_INSTRUMENTS)
             claim((key, "resource"), meter.resource if meter else None)
         if self.supply and self.meter and self.supply.volts != self.meter.volts:
             raise SettingError(("meter", "volts"), "differs from supply.volts")

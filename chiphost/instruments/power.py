@@ -56,12 +56,13 @@ class Meter:
 
 
 class Keysight34461A(Meter):
-    MODELS = r",344(6[015]|70)A,"
+    MODELS = r",344(6[15]|70)A,"
 
     def prepare(self) -> None:
         # The range is fixed: autoranging would change the shunt, and so the chip's voltage.
         self.scpi.send(
             f"CONF:CURR:DC {self.config.max_current:.9g}",
+            "SENS:CURR:DC:TERM 3",
             f"SENS:CURR:DC:NPLC {self.config.nplc:g}",
         )
 

@@ -120,7 +120,6 @@ class Link:
         latched = np.empty(len(words), np.uint32)
         frame_time = self._frame_time()
         step = min(self._max_payload() // wire.FRAME_BYTES, _frames_per_request(frame_time))
-        packed = pack_frames(words)
 
         def accept(out: U32, payload: bytes) -> None:
             if len(payload) != out.nbytes:
@@ -132,7 +131,7 @@ class Link:
             out = latched[start : start + step]
             return Request(
                 opcode=Opcode.DECODE,
-                payload=packed[start * wire.FRAME_BYTES : (start + step) * wire.FRAME_BYTES],
+                payload=pack_frames(words[start : start + step]),
                 reply_bytes=out.nbytes,
                 busy_s=len(out) * frame_time,
                 accept=partial(accept, out),

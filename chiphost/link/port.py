@@ -16,6 +16,7 @@ from chiphost.link.config import LinkConfig
 # Changing a time-out reconfigures the port, so it stays short and the caller keeps the deadline.
 POLL_TIME = 0.002
 _WINDOWS_BUFFER = 2**16
+_LONGEST_WRITE = 2**16  # the largest buffer that a board can advertise
 
 if sys.platform == "win32":
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -32,7 +33,7 @@ class LinkTrouble(FaultError):
 class Port:
     def __init__(self, config: LinkConfig) -> None:
         self._config = config
-        self._serial: serial.SerialBase | None = None
+        self._serial: serial.Serial | None = None
         self._usb: tuple[str, str] | None = None
         self.name = config.port
 
@@ -53,7 +54,8 @@ class Port:
             raise LinkTrouble(f"cannot open {self.name}: {_explain(error)}") from None
         _tune(port)
         if self._usb is None and "://" not in self.name:
-            self._usb = _usb_ports().get(os.path.realpath(self.name), _usb_ports().get(self.name))
+            known = _usb_ports()
+            self._usb = known.get(self.name) or known.get(os.path.realpath(self.name))
 
     def close(self) -> None:
         port, self._serial = self._serial, None
@@ -71,7 +73,7 @@ class Port:
             port.write(data)
 
     @contextmanager
-    def _in_use(self) -> Iterator[serial.SerialBase]:
+    def _in_use(self) -> Iterator[serial.Serial]:
         if self._serial is None:
             raise LinkTrouble(f"{self.name} is closed")
         try:
@@ -80,12 +82,12 @@ class Port:
             self.close()
             raise LinkTrouble(f"{self.name} went away ({error})") from None
 
-    def _configure(self) -> serial.SerialBase:
-        port = serial.serial_for_url(
+    def _configure(self) -> serial.Serial:
+        port: serial.Serial = serial.serial_for_url(
             self.name,
             baudrate=self._config.baud,
             timeout=POLL_TIME,
-            write_timeout=self._config.timeout + 10 * _WINDOWS_BUFFER / 16 / self._config.baud,
+            write_timeout=self._config.timeout + 10 * _LONGEST_WRITE / self._config.baud,
             exclusive=True,
             do_not_open=True,
         )
@@ -111,7 +113,7 @@ def _usb_ports() -> dict[str, tuple[str, str]]:
     }
 
 
-def _tune(port: serial.SerialBase) -> None:
+def _tune(port: serial.Serial) -> None:
     """Each of these exists on some systems and ports only."""
     with suppress(AttributeError, ValueError, NotImplementedError, *_PORT_ERRORS):
         port.set_low_latency_mode(True)  # type: ignore[attr-defined]

@@ -51,7 +51,7 @@ def test_a_sweep_gives_the_counts_of_sim_and_the_published_energy(options):
     [
         ("generate", 30_000, 50),
         ("stream", 15_000, 50),
-        pytest.param("generate", 500_000, 1000, marks=pytest.mark.slow),
+        pytest.param("generate", 950_000, 1000, marks=pytest.mark.slow),
         pytest.param("stream", 150_000, 1000, marks=pytest.mark.slow),
     ],
 )
