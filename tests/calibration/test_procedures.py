@@ -23,7 +23,7 @@ def offset_die(seed):
 
 
 def assert_offsets_found(finding, die):
-    error = np.abs(finding["offsets_lsb"] - SimulatedChip(DieSettings(**die)).input_offsets)
+    error = np.abs(finding["offsets_lsb"] - SimulatedChip(DieSettings(**die)).die.input_offsets)
     print(f"worst offset error {error.max():.2f} LSB")
     assert error.max() <= 0.5
     assert np.mean(error <= 3 * np.array(finding["standard_errors_lsb"])) >= 0.9

@@ -82,7 +82,7 @@ def test_help_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "pydantic", "matplotlib", "PyQt5", "amaranth"}
-    assert all(name in done.out for name in ("run", "calibrate", "firmware", "gui", "mock"))
+    assert all(name in done.stdout for name in ("run", "calibrate", "firmware", "gui", "mock"))
 
 
 def test_a_lab_may_have_its_own_gui_and_calibration_modules(tmp_path):

@@ -142,6 +142,14 @@ def test_safe_and_a_failed_open_need_no_link(mock_bench, caplog):
     assert_left_safe(mock_bench)
 
 
+def test_a_failed_open_reports_a_bias_that_stays_live(mock_bench):
+    mock_bench.inject("dead-link")
+    leave_live(mock_bench)
+    mock_bench.outputs.stuck.add("v_gamma")
+    with pytest.raises(FaultError, match=r"^no link .* NOT safe: v_gamma may still be live"):
+        open_bench(rewrite(mock_bench, link={"timeout": 0.05})).__enter__()
+
+
 def test_safe_fails_loudly_when_it_cannot_reach_a_device(mock_bench):
     leave_live(mock_bench)
     mock_bench.meter.stop()
