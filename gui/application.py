@@ -1,0 +1,74 @@
+"""The process around the window: start-up, signals, and exceptions that nothing caught."""
+
+import gc
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from PyQt5.QtCore import QSettings, Qt
+from PyQt5.QtWidgets import QApplication
+
+from chiphost.bench.bench import open_bench
+from chiphost.bench.file import SIM, load_bench_file
+from chiphost.campaign.plan import Plan, load_plan
+from gui.parts.theme import apply_theme
+from gui.window import Window
+
+# Qt takes the GIL anew for each Python callback of a repaint. At Python's default of 5 ms a turn,
+# a busy worker would stretch one repaint to a second.
+_SWITCH_INTERVAL = 2e-4
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+def run(*, plan: Path | None, bench: str | None) -> int:
+    """Show the window until it is closed, and return the exit status."""
+    first = load_plan(plan) if plan else Plan()
+    source = bench or first.bench or SIM
+    load_bench_file(source)  # a mistake on the command line is reported there
+    application = start_qt()
+    window = Window(QSettings("chiphost", "gui"), bench=source, calibration=first.calibration)
+    window.campaign_view.form.show_plan(first, path=plan)
+    with guarded(window) as signals:
+        window.show()
+        application.exec()
+    return 1 if window.station.unsafe else 130 if signals else 0
+
+
+def start_qt() -> QApplication:
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
+    QApplication.setHighDpiScaleFactorRoundingPolicy(
+        Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
+    )
+    application = QApplication(["chiphost"])
+    apply_theme(application)
+    open_bench(SIM)  # loading the compiler holds the GIL, so it is done before there is a window
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()  # a full collection would walk every library's objects, with the window stopped
+    return application
+
+
+@contextmanager
+def guarded(window: Window) -> Iterator[list[int]]:
+    """In the block, a stray exception or a signal makes the bench safe. Yields the signals seen."""
+    seen: list[int] = []
+
+    def on_exception(_: object, error: BaseException, __: object) -> None:
+        traceback.print_exception(error)
+        window.on_internal_error(error)
+
+    def on_signal(number: int, _: object) -> None:
+        seen.append(number)
+        window.leave_requested.emit()
+
+    with ExitStack() as stack:
+        stack.callback(setattr, sys, "excepthook", sys.excepthook)
+        sys.excepthook = on_exception
+        for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
+            if signal.getsignal(number) is not signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, on_signal))
+        stack.callback(window.release)
+        yield seen

@@ -1,0 +1,147 @@
+"""The campaign on show: its points, and the run that adds to them."""
+
+import threading
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from PyQt5.QtCore import QObject, pyqtSignal
+
+from chiphost.campaign.plan import Plan
+from chiphost.campaign.point import AXES, Point
+from chiphost.campaign.progress import Progress
+from chiphost.campaign.results import PointResult, Results, Subject
+from chiphost.campaign.runner import run_campaign
+from chiphost.campaign.store import load_results
+from gui.control.station import Station
+
+State = Literal["idle", "running", "paused", "stopping", "stopped", "failed", "done"]
+
+
+class _Fresh(NamedTuple):
+    path: Path
+    stored: list[PointResult]
+
+
+def read_results(path: Path) -> Results:
+    """For a worker: the intervals are worked out here, so that the GUI thread finds them ready."""
+    return _with_estimates(load_results(path))
+
+
+def _with_estimates(results: Results) -> Results:
+    for each in results.points:
+        _ = each.ber, each.fer
+    return results
+
+
+class Campaign(QObject):
+    changed = pyqtSignal()  # the state
+    updated = pyqtSignal()  # the points; a few times a second at most
+    started = pyqtSignal(object)  # the swept axes of a campaign that is begun or opened
+    retired = pyqtSignal(object)  # the path of results that have made way for others
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._station = station
+        self.state: State = "idle"
+        self.path: Path | None = None
+        self.progress: Progress | None = None
+        self.planned_ebn0: tuple[float, ...] = ()
+        self._points: dict[Point, PointResult] = {}
+        # Progress comes thousands of times a second. Only the latest of each point is kept.
+        self._lock = threading.Lock()
+        self._fresh: _Fresh | None = None
+        self._inbox: dict[Point, Progress] = {}
+        station.ticked.connect(self._collect)
+
+    @property
+    def points(self) -> list[PointResult]:
+        return list(self._points.values())
+
+    @property
+    def subject(self) -> Subject | None:
+        return next((each.subject for each in reversed(self._points.values())), None)
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("running", "paused", "stopping")
+
+    def writes_to(self, plan: Plan) -> bool:
+        """Whether the plan's result file is the one on show."""
+        return bool(plan.out and self.path and self.path.absolute() == Path(plan.out).absolute())
+
+    def start(self, plan: Plan) -> None:
+        """Start or resume. The plan must name its result file."""
+        self.progress, self.planned_ebn0 = None, plan.ebn0
+        self._station.perform(
+            "running the campaign", lambda: self._run(plan), self._finished, otherwise=self._failed
+        )
+        self._enter("running")
+        # A plan's keys are the axes' names without their units.
+        sweeps = {axis: getattr(plan, axis.removesuffix("_db").removesuffix("_s")) for axis in AXES}
+        self.started.emit([axis for axis, values in sweeps.items() if len(values or ()) > 1])
+
+    def pause(self) -> None:
+        self._station.control.pause()
+        self._enter("paused")
+
+    def resume(self) -> None:
+        self._station.control.resume()
+        self._enter("running")
+
+    def stop(self) -> None:
+        self._station.control.stop()
+        self._enter("stopping")
+
+    def show(self, results: Results) -> None:
+        self.progress, self.planned_ebn0 = None, ()
+        self._replace(results.path, results.points)
+        self.updated.emit()
+        self._enter("idle")
+        self.started.emit(results.swept_axes())
+
+    def _run(self, plan: Plan) -> Results:
+        station, path = self._station, Path(str(plan.out))
+        bench = None if plan.decoder else station.required_bench()
+        stored = read_results(path).points if path.is_file() and path.stat().st_size else []
+        with self._lock:
+            self._fresh = _Fresh(path, stored)
+
+        def on_progress(progress: Progress) -> None:
+            with self._lock:
+                self._inbox[progress.current.point] = progress
+            station.watch(check=bench is None)  # the runner checks only a bench that it uses
+
+        control = station.control
+        return _with_estimates(
+            run_campaign(plan, bench=bench, on_progress=on_progress, control=control)
+        )
+
+    def _collect(self) -> None:
+        with self._lock:
+            fresh, inbox = self._fresh, self._inbox
+            self._fresh, self._inbox = None, {}
+        if fresh:
+            self._replace(*fresh)
+        for point, progress in inbox.items():
+            self._points[point], self.progress = progress.current, progress
+        if fresh or inbox:
+            self.updated.emit()
+
+    def _replace(self, path: Path | None, points: list[PointResult]) -> None:
+        if self._points and self.path and path and self.path.resolve() != path.resolve():
+            self.retired.emit(self.path)
+        self.path, self._points = path, {each.point: each for each in points}
+
+    def _finished(self, results: Results) -> None:
+        self._collect()
+        self._replace(results.path, results.points)
+        self.updated.emit()
+        self._enter("done" if results.runs[-1]["outcome"] == "done" else "stopped")
+
+    def _failed(self) -> None:
+        self._collect()
+        self._enter("stopped" if self._station.securing else "failed")
+
+    def _enter(self, state: State) -> None:
+        self.state = state
+        self.changed.emit()

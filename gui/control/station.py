@@ -1,0 +1,251 @@
+"""The chosen bench, and the one thread that talks to it."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
+from typing import NamedTuple
+
+from PyQt5.QtCore import QObject, QTimer, pyqtSignal
+
+from chiphost.bench.bench import Bench, open_bench
+from chiphost.bench.file import SIM
+from chiphost.bench.hardware import HardwareRig
+from chiphost.bench.rig import SupplyReading
+from chiphost.campaign.progress import RunControl
+from chiphost.errors import ChiphostError, InputError
+from gui.control.operator import Operator
+from gui.control.worker import Result, Worker
+
+NOT_SAFE = "NOT safe"  # as the rig words a shut-down that failed
+
+_TICK_MS = 200
+_READING_SECONDS = 1.0
+
+
+class Readings(NamedTuple):
+    read_back: dict[str, float | None]
+    supply: SupplyReading | None
+
+
+class _WatchedControl(RunControl):
+    """Keeps the read-outs live through a pause."""
+
+    def __init__(self, watch: Callable[[], None]) -> None:
+        super().__init__()
+        self._watch = watch
+
+    def wait(self, seconds: float) -> bool:
+        self._watch()
+        return super().wait(seconds)
+
+
+class Station(QObject):
+    """One activity runs at a time. The GUI thread reads attributes and never calls a device."""
+
+    changed = pyqtSignal()  # the bench, its connection or the activity
+    ticked = pyqtSignal()  # time to show the latest figures
+    began = pyqtSignal()
+    failed = pyqtSignal(str)
+    told = pyqtSignal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.source = SIM
+        self.calibration: str | None = None
+        self.bench: Bench | None = None  # None if `source` could not be loaded
+        self.simulated: bool | None = None  # None until a board has said
+        self.readings: Readings | None = None
+        self.activity = ""
+        self.securing = False
+        self.unsafe = False
+        self.control = RunControl()
+        self.operator = Operator(self)
+        self._devices = Worker(self)
+        self._interrupter = ThreadPoolExecutor(1)
+        self._read_at = 0.0
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start(_TICK_MS)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.activity) or self.securing
+
+    @property
+    def ready(self) -> bool:
+        return self.bench is not None and not self.busy
+
+    @property
+    def connected(self) -> bool:
+        return self.bench is not None and self.bench.is_open
+
+    def perform(
+        self,
+        activity: str,
+        job: Callable[[], Result],
+        then: Callable[[Result], object] | None = None,
+        *,
+        otherwise: Callable[[], object] | None = None,
+    ) -> None:
+        """Run `job` on the device thread. `otherwise` follows a failure, which is reported here."""
+        if self.busy:
+            self.failed.emit(f"Wait until this has finished: {self.activity or 'making safe'}.")
+            return
+        self.activity, self.control = activity, _WatchedControl(self.watch)
+        control = self.control
+
+        def run() -> Result:
+            if control.stopped and self.securing:
+                raise InputError("overtaken by Make safe")
+            return job()
+
+        def finish(result: Result) -> None:
+            self.activity = ""
+            if then:
+                then(result)
+            self.changed.emit()
+
+        def fail(error: BaseException) -> None:
+            self.activity = ""
+            self._report(error)
+            if otherwise:
+                otherwise()
+            self.changed.emit()
+
+        self._devices.submit(run, finish, otherwise=fail)
+        self.began.emit()
+        self.changed.emit()
+
+    def choose(self, source: str, *, calibration: str | None = None) -> None:
+        """Close the present bench and load another. Only the simulated chip is connected."""
+
+        def load() -> None:
+            if self.bench:
+                self.bench.close()
+            # If the file is bad, no bench remains: falling back would mislabel a result.
+            self.bench = self.simulated = self.readings = None
+            self.source, self.calibration, self.unsafe = source, calibration, False
+            self.bench = open_bench(source, calibration=calibration, confirm=self.operator.confirm)
+            if not self.bench.file.link:
+                self._open()
+
+        self.perform("loading the bench", load)
+
+    def connect_bench(self) -> None:
+        self.perform("connecting", self._open, lambda _: self.told.emit("The chip is powered."))
+
+    def set_bias(self, name: str, volts: float) -> None:
+        def move() -> None:
+            self.required_bench().set_bias(name, volts)
+            self._read()
+
+        self.perform(f"setting {name}", move)
+
+    def apply_calibration(self, path: str | None) -> None:
+        def apply() -> None:
+            self.required_bench().apply(path)
+            self.calibration = path
+
+        self.perform("applying the calibration" if path else "removing the calibration", apply)
+
+    def make_safe(self, *, verify: bool = True) -> None:
+        """End whatever runs and power down. `verify` also reaches devices that were not open."""
+        self.control.stop()
+        if self.securing:
+            return
+        self.securing = True
+        self.operator.answer(False)
+        interrupted = None
+        # The device thread may be deep in a call, which closing from another thread cuts short.
+        if self.bench and self.bench.file.link:
+            interrupted = self._interrupter.submit(self.bench.close)
+        self._devices.submit(
+            lambda: self._secure(interrupted, verify), self._secured, otherwise=self._not_secured
+        )
+        self.changed.emit()
+
+    def release(self) -> None:
+        """The last step of the program, whichever way it ends. This one waits."""
+        self._timer.stop()
+        self.control.stop()
+        self.operator.leave()
+        self._devices.close()
+        self._interrupter.shutdown()
+        if self.bench:
+            self.bench.close()
+
+    def required_bench(self) -> Bench:
+        if self.bench is None:
+            raise InputError(f"{self.source} is not loaded: mend it or choose another bench")
+        return self.bench
+
+    @contextmanager
+    def powered(self) -> Iterator[Bench]:
+        """For jobs: the open bench, which is left connected only if it was found so."""
+        bench = self.required_bench()
+        with nullcontext() if bench.is_open else bench:
+            self._read()
+            yield bench
+
+    def watch(self, *, check: bool = False) -> None:
+        """For jobs: renew the readings when they are due. `check` also looks for a drift."""
+        if self.connected and time.monotonic() - self._read_at > _READING_SECONDS:
+            if check:
+                with self.required_bench().devices() as rig:
+                    rig.check()
+            self._read()
+
+    def _open(self) -> None:
+        self.required_bench().__enter__()
+        self._read()
+
+    def _read(self) -> None:
+        bench = self.required_bench()
+        read_back = {name: bench.read_bias(name) for name in bench.biases}
+        self.readings = Readings(read_back, bench.read_supply())
+        self.simulated, self.unsafe, self._read_at = bench.simulated, False, time.monotonic()
+
+    def _tick(self) -> None:
+        if not self.connected:
+            self.readings, self._read_at = None, 0.0
+        elif not self._devices.pending:
+            self._devices.submit(lambda: self.watch(check=True), otherwise=self._lost)
+        self.ticked.emit()
+
+    def _lost(self, error: BaseException) -> None:
+        self._report(error)
+        self.changed.emit()
+
+    def _report(self, error: BaseException) -> None:
+        self.unsafe |= NOT_SAFE in str(error)
+        # A job that Make safe cut short has nothing to add to that one's verdict.
+        if isinstance(error, ChiphostError) and not self.securing:
+            self.failed.emit(str(error))
+
+    def _secure(self, interrupted: Future[None] | None, verify: bool) -> str:
+        troubled = interrupted is not None and interrupted.exception() is not None
+        bench = self.bench
+        if bench is None:
+            if verify:
+                self.required_bench()
+            return "No bench is connected."
+        with suppress(ChiphostError) if troubled or verify else nullcontext():
+            bench.close()
+        if not isinstance(bench.rig, HardwareRig):
+            return "Safe: the simulated chip is off."
+        if not (verify or troubled or self.unsafe):
+            return "The bench is disconnected."
+        rest = "" if bench.file.supply else " chiphost does not control this bench's supply."
+        return f"Safe: {', '.join(bench.rig.make_safe())}.{rest}"
+
+    def _secured(self, outcome: str) -> None:
+        self.securing = self.unsafe = False
+        self.told.emit(outcome)
+        self.changed.emit()
+
+    def _not_secured(self, error: BaseException) -> None:
+        self.securing, self.unsafe = False, True
+        text = str(error)
+        self.failed.emit(text if NOT_SAFE in text else f"The bench is {NOT_SAFE}: {text}")
+        self.changed.emit()

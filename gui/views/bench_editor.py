@@ -1,0 +1,147 @@
+"""The bench file as text, checked as it is typed, with a list of serial ports to pick from."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import tomli_w
+from PyQt5.QtGui import QFontDatabase
+from PyQt5.QtWidgets import QComboBox, QPlainTextEdit, QWidget
+from serial.tools import list_ports
+
+from chiphost.bench.file import SIM, parse_bench_file
+from chiphost.errors import InputError
+from chiphost.inputs.files import write_text
+from chiphost.inputs.toml_file import read_settings_text
+from gui.control.workspace import Workspace
+from gui.parts.basics import STRETCH, Text, ask_for_file, button, column, heading, row, set_role
+
+_FILES = {"Bench files": "toml"}
+_SIM_TEXT = """\
+# The simulated chip in process. Edit and save this to simulate another die.
+version = 1
+
+[sim]
+# seed = 2      # which die
+# mismatch = 1  # scale of its imperfections; 0 is an ideal chip
+"""
+_PORT_LINE = re.compile(
+    r"""^(\s*\[link\].*\n(?:(?![ \t]*\[).*\n)*?[ \t]*|[ \t]*link\.)"""
+    r"""port\s*=\s*("[^"\n]*"|'[^'\n]*')""",
+    re.MULTILINE,
+)
+
+
+class BenchEditor(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace, self._station = workspace, workspace.station
+        self._path: Path | None = None
+        self._saved = ""
+        self._following: object = None
+        self.open = button("Open…", self._ask_to_open, "Load a bench file (Ctrl+B)")
+        self.new = button("New", self._new, "Begin a bench file for real devices.")
+        self.simulator = button(
+            "Simulator", lambda: self._station.choose(SIM), "Go to the built-in simulated chip."
+        )
+        self.port = QComboBox()
+        self.port.setMinimumContentsLength(24)
+        self.port.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLength)
+        self.port.setToolTip("Puts this port into the text below.")
+        self.port.activated.connect(self._pick_port)
+        self.scan = button("Scan", self._scan, "List this PC's serial ports, without opening any.")
+        self.text = QPlainTextEdit()
+        font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+        font.setPointSize(self.font().pointSize())
+        self.text.setFont(font)
+        self.text.setAccessibleName("Bench file")
+        self.text.textChanged.connect(self._check)
+        self.verdict = Text(wrap=True)
+        self.save = button(
+            "Save and load", self._save, "The bench is disconnected first.", role="primary"
+        )
+        bar = row(self.open, self.new, self.simulator, STRETCH, Text("Port"), self.port, self.scan)
+        foot = row(self.verdict, self.save)
+        self.setLayout(column(heading("Bench file"), bar, self.text, foot, margin=10))
+        self._station.changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        station = self._station
+        for each in (self.open, self.simulator):
+            each.setEnabled(not station.busy)
+        if not station.busy and self._following != (station.source, station.bench):
+            self._following = station.source, station.bench
+            if station.source == SIM:
+                self._show(None, _SIM_TEXT)
+            elif station.bench:
+                self._show(Path(station.source), station.bench.file.text)
+            else:  # shown all the same, so that it can be mended here
+                path = Path(station.source)
+                self._workspace.background.submit(
+                    lambda: read_settings_text(path),
+                    lambda text: self._show(path, text),
+                    otherwise=lambda _: self._show(None, ""),
+                )
+        self._check()
+
+    def _show(self, path: Path | None, text: str) -> None:
+        self._path, self._saved = path, text
+        self.text.setPlainText(text)
+        self._scan()
+
+    def _new(self) -> None:
+        self._show(None, (files("gui") / "data" / "new_bench.toml").read_text("utf-8"))
+
+    def _check(self) -> None:
+        text, name = self.text.toPlainText(), self._path.name if self._path else "new file"
+        try:
+            parse_bench_file(text, name)
+            problem = ""
+        except InputError as error:
+            problem = str(error)
+        edited = text != self._saved
+        unedited = name if self._path else "This text is not in a file."
+        self.verdict.setText(
+            problem or ("Valid, but not in use until saved." if edited else unedited)
+        )
+        set_role(self.verdict, "problem" if problem else "note")
+        self.save.setEnabled(edited and not problem and not self._station.busy)
+        for each in (self.port, self.scan):
+            each.setEnabled(_PORT_LINE.search(text) is not None)
+
+    def _scan(self) -> None:
+        def show(ports: list[tuple[str, str]]) -> None:
+            self.port.clear()
+            self.port.addItem(f"choose from {len(ports)} found" if ports else "none found")
+            for device, description in ports:
+                self.port.addItem(f"{device} ({description})".removesuffix(" (n/a)"), device)
+
+        self._workspace.background.submit(
+            lambda: [(each.device, each.description) for each in sorted(list_ports.comports())],
+            show,
+        )
+
+    def _pick_port(self) -> None:
+        if device := self.port.currentData():
+            line = tomli_w.dumps({"port": device}).strip()
+            self.text.setPlainText(
+                _PORT_LINE.sub(lambda m: m[1] + line, self.text.toPlainText(), 1)
+            )
+
+    def _ask_to_open(self) -> None:
+        ask_for_file(self, "Open bench", _FILES, lambda path: self._station.choose(str(path)))
+
+    def _save(self) -> None:
+        station, text = self._station, self.text.toPlainText()
+
+        def save(path: Path) -> None:
+            kept = station.calibration if Path(station.source) == path else None
+            self._workspace.background.submit(
+                lambda: write_text(path, text),
+                lambda _: station.choose(str(path), calibration=kept),
+            )
+
+        if self._path:
+            save(self._path)
+        else:
+            ask_for_file(self, "Save bench", _FILES, save, save=True)

@@ -1,0 +1,96 @@
+"""The Bench page: its file, the connection, the biases, the self-test and the log."""
+
+from datetime import datetime
+
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QPlainTextEdit, QTreeWidget, QTreeWidgetItem, QWidget
+
+from chiphost.bench.bench import Bench
+from chiphost.bench.selftest import Check, run_selftest
+from gui.control.station import NOT_SAFE
+from gui.control.workspace import Workspace
+from gui.parts.basics import STRETCH, Text, as_tip, button, column, heading, panel, row, splitter
+from gui.parts.theme import GREEN, MUTED, VERMILION
+from gui.views.bench_editor import BenchEditor
+from gui.views.bias_panel import BiasPanel
+
+_STATUS_COLOURS = {"pass": GREEN, "warn": "#8a6100", "fail": VERMILION, "skip": MUTED}
+_LOG_LINES = 2000
+
+
+class BenchView(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._station = station = workspace.station
+        self._tested: Bench | None = None
+        self.editor, self.biases = BenchEditor(workspace), BiasPanel(station)
+        self.connect_button = button(
+            "Connect", station.connect_bench, "Power the chip and set its biases.", role="primary"
+        )
+        self.disconnect_button = button(
+            "Disconnect", lambda: station.make_safe(verify=False), "Power down and let go."
+        )
+        self.self_test = button(
+            "Self-test", self._test, "Check link, biases, supply and chip. It powers the chip."
+        )
+        self.devices = Text(role="note", wrap=True)
+        self.checks, self.log = QTreeWidget(), QPlainTextEdit()
+        self.checks.setHeaderLabels(["result", "check", "what was found"])
+        self.checks.setRootIsDecorated(False)
+        self.checks.setWordWrap(True)
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(_LOG_LINES)
+        self.log.setPlaceholderText("Messages are kept here until the window is closed.")
+        buttons = row(self.connect_button, self.disconnect_button, self.self_test, STRETCH)
+        right = column(
+            *(heading("Connection"), buttons, self.devices, heading("Biases"), self.biases),
+            *(heading("Self-test"), self.checks, heading("Log"), self.log),
+            margin=10,
+        )
+        right.setStretchFactor(self.checks, 3)
+        right.setStretchFactor(self.log, 1)
+        self.setLayout(column(splitter("bench", {self.editor: 620, panel(right): 740})))
+        station.changed.connect(self._draw)
+
+    def record(self, message: str) -> None:
+        self.log.appendPlainText(f"{datetime.now():%H:%M:%S}  {message}")
+
+    def _draw(self) -> None:
+        station, bench = self._station, self._station.bench
+        self.connect_button.setEnabled(station.ready and not station.connected)
+        self.disconnect_button.setEnabled(station.ready and station.connected)
+        self.self_test.setEnabled(station.ready)
+        if bench is not self._tested:
+            self.checks.clear()
+        if station.busy:
+            return
+        if bench is None:
+            self.devices.setText("No bench is loaded.")
+        elif not bench.file.link:
+            self.devices.setText("The simulated chip runs in this program, with no devices.")
+        elif bench.is_open:
+            named = bench.rig.identities.items()
+            self.devices.setText("\n".join(f"{role}: {identity}" for role, identity in named))
+        else:
+            self.devices.setText(f"Not connected. The board is expected on {bench.file.link.port}.")
+
+    def _test(self) -> None:
+        station = self._station
+        self.checks.clear()
+        self._tested = station.bench
+        station.perform("self-testing", lambda: run_selftest(station.required_bench()), self._show)
+
+    def _show(self, checks: list[Check]) -> None:
+        for check in checks:
+            item = QTreeWidgetItem(self.checks, [check.status.upper(), check.name, check.detail])
+            item.setForeground(0, QColor(_STATUS_COLOURS[check.status]))
+            item.setToolTip(2, as_tip(check.detail))
+        for place in range(2):
+            self.checks.resizeColumnToContents(place)
+        failed = [f"{each.name}: {each.detail}" for each in checks if each.status == "fail"]
+        if failed:
+            self._station.unsafe |= any(NOT_SAFE in each for each in failed)
+            self._workspace.failed.emit(f"The self-test failed. {'; '.join(failed)}")
+        else:
+            self._workspace.told.emit("The self-test found no failure.")

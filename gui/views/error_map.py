@@ -1,0 +1,97 @@
+"""Which bits fail: a row for each point, and a column for each node."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtWidgets import QComboBox
+
+from chiphost.campaign.results import PointResult
+from chiphost.report import table
+from gui.control.campaign import Campaign
+from gui.parts.axes import log_ticks, plot_area, power_of_ten
+from gui.parts.basics import Page, Text, column, row
+from gui.parts.layout_memory import remember
+
+_NAMED_ROWS = 12
+_NAMED_NODES = 32
+_MAX_CELLS = 2_000_000
+
+
+class ErrorMap(Page):
+    def __init__(self, campaign: Campaign) -> None:
+        super().__init__()
+        self._campaign = campaign
+        self._points: list[PointResult] = []
+        self.scale = QComboBox()
+        self.scale.addItems(["relative to the point's mean", "error rate of each bit"])
+        remember(self.scale, "map-scale")
+        self.scale.setToolTip("A weak node is a bright column on the relative scale.")
+        self.scale.currentIndexChanged.connect(self.refresh)
+        self.note = Text(role="note", wrap=True)
+        self.image = pg.ImageItem(axisOrder="row-major")
+        self._area = plot_area()
+        self._area.addItem(self.image)
+        self._area.invertY()
+        self._area.setLabel("bottom", "node (column of the matrix)")
+        self._bar = pg.ColorBarItem(colorMap=pg.colormap.get("viridis"), interactive=False)
+        self._bar.setImageItem(self.image, insert_in=self._area.plotItem)
+        self._bar.axis.setTextPen(self._area.getAxis("left").textPen())
+        self._bar.axis.setWidth(56)
+        self._area.scene().sigMouseMoved.connect(self._hover)
+        self.setLayout(column(row(self.scale, self.note), self._area, margin=6))
+        campaign.updated.connect(self.refresh)
+
+    def draw(self) -> None:
+        # Under importance sampling these counts carry no weights, so they are not rates.
+        points = [
+            each for each in self._campaign.points if each.counts.bit_errors and not each.tilt
+        ]
+        width = len(points[0].counts.position_errors) if points else 0
+        self._points = points[-max(_MAX_CELLS // max(width, 1), 1) :] if width else []
+        self._area.plotItem.setVisible(bool(self._points))
+        self._describe()
+        if not self._points:
+            return
+        points, relative = self._points, self.scale.currentIndex() == 0
+        errors = np.array([each.counts.position_errors for each in points], float)
+        errors[errors == 0] = np.nan
+        totals = [
+            each.counts.bit_errors / each.subject.counted_bits if relative else each.counts.frames
+            for each in points
+        ]
+        logs = np.log10(errors / np.array(totals)[:, np.newaxis])
+        low, high = float(np.nanmin(logs)) - 0.01, float(np.nanmax(logs)) + 0.01
+        self.image.setImage(logs, autoLevels=False)
+        self.image.setRect(QRectF(-0.5, -0.5, width, len(points)))
+        self._bar.setLevels((low, high))
+        self._bar.axis.setTicks(
+            log_ticks(low, high, "×{:.3g}".format if relative else power_of_ten)
+        )
+        self._area.setRange(self.image.mapRectToParent(self.image.boundingRect()), padding=0)
+        axes = table.shown_axes(points)
+        names = [
+            (place, ", ".join(table.axis_cell(points[place], axis) for axis in axes))
+            for place in range(0, len(points), 1 + (len(points) - 1) // _NAMED_ROWS)
+        ]
+        self._area.getAxis("left").setTicks([names])
+        self._area.setLabel("left", ", ".join(map(table.axis_heading, axes)))
+        nodes = [[(node, str(node)) for node in range(width)]]
+        self._area.getAxis("bottom").setTicks(nodes if width <= _NAMED_NODES else None)
+
+    def _describe(self) -> None:
+        left_out = len(self._campaign.points) - len(self._points)
+        if not self._points:
+            text = "The map needs errors counted by plain Monte Carlo."
+        else:
+            text = "White: no error. Point at a cell for its count."
+        self.note.setText(text + (f" Points left out: {left_out:,}." if left_out else ""))
+
+    def _hover(self, position: QPointF) -> None:
+        at = self._area.getViewBox().mapSceneToView(position)
+        place, node = round(at.y()), round(at.x())
+        self._describe()
+        if 0 <= place < len(self._points):
+            point, counts = self._points[place].point, self._points[place].counts
+            if 0 <= node < len(counts.position_errors):
+                wrong = counts.position_errors[node]
+                self.note.setText(f"{point}: node {node} wrong in {wrong:,} of {counts.frames:,}")

@@ -1,0 +1,59 @@
+"""The campaign's points, in the words of the command line's table."""
+
+from functools import partial
+
+from PyQt5.QtCore import Qt
+
+from chiphost.report import table
+from gui.control.campaign import Campaign
+from gui.parts.basics import Page, Text, column, row
+from gui.parts.table import Cell, Table
+
+_SAMPLE = 12  # rows that decide the columns and their widths
+_PADDING = 14
+
+
+class PointsTable(Page):
+    def __init__(self, campaign: Campaign) -> None:
+        super().__init__()
+        self._campaign = campaign
+        self.origin, self.caption = Text(), Text(role="note", wrap=True)
+        self.table = Table(Qt.AlignmentFlag.AlignRight)
+        self.table.setAlternatingRowColors(True)
+        self.table.setAccessibleName("Points")
+        self.setLayout(column(row(self.origin, self.caption), self.table, margin=6))
+        campaign.updated.connect(self.refresh)
+
+    def draw(self) -> None:
+        points = self._campaign.points
+        self.origin.setVisible(bool(points))
+        if not points:
+            self.caption.setText("Each point appears here as it is measured.")
+            self.table.fill([], [], lambda *_: Cell(""))
+            return
+        self.origin.show_origin(points[0].subject.origin)
+        self.caption.setText(table.caption(points).partition(": ")[2])
+        sample = [
+            *points[:: 1 + len(points) // _SAMPLE],
+            points[-1],
+            max(points, key=lambda each: each.counts.frames),
+            max(points, key=lambda each: each.counts.frame_errors),
+            max(points, key=lambda each: each.retries),
+            min(points, key=lambda each: each.sound),
+        ]
+        cells = {
+            table.axis_heading(axis): partial(table.axis_cell, axis=axis)
+            for axis in table.shown_axes(points)
+        } | (table.RATE_CELLS | table.EFFORT_CELLS)
+        texts = table.filled_columns(sample, cells)
+        makers = [cells[name] for name in texts]
+        bar = self.table.verticalScrollBar()
+        following = self._campaign.active and bar is not None and bar.value() == bar.maximum()
+        self.table.fill(
+            list(texts), range(len(points)), lambda at, across: Cell(makers[across](points[at]))
+        )
+        if following:
+            self.table.scrollToBottom()
+        width_of = self.table.fontMetrics().horizontalAdvance
+        for place, (name, column_texts) in enumerate(texts.items()):
+            self.table.setColumnWidth(place, _PADDING + max(map(width_of, [name, *column_texts])))

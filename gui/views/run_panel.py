@@ -1,0 +1,82 @@
+"""Start, Pause and Stop, and how far the campaign has come."""
+
+from datetime import timedelta
+
+from PyQt5.QtWidgets import QProgressBar, QWidget
+
+from gui.control.campaign import Campaign
+from gui.control.station import Station
+from gui.parts.basics import Text, button, column, row, set_role
+from gui.views.plan_form import PlanForm
+
+_STEPS = 1000
+_LONGEST_SECONDS = 1e9
+_STATES = {
+    "idle": "Ready",
+    "running": "Running",
+    "paused": "Paused; the chip stays powered",
+    "stopping": "Stopping…",
+    "stopped": "Stopped. Finished batches are saved.",
+    "failed": "Interrupted. Finished batches are saved.",
+    "done": "Done: every point has met its limit.",
+}
+
+
+class RunPanel(QWidget):
+    def __init__(self, station: Station, campaign: Campaign, form: PlanForm) -> None:
+        super().__init__()
+        self._station, self._campaign, self._form = station, campaign, form
+        self.start = button("Start", self._start, "Start or resume (F5)", role="primary")
+        self.pause = button("Pause", campaign.pause, "Hold after this batch (F6)")
+        self.stop = button("Stop", campaign.stop, "End after this batch; it can be resumed (F7)")
+        self.state, self.detail = Text(role="strong", wrap=True), Text(role="note", wrap=True)
+        self.detail.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.bar = QProgressBar()
+        self.bar.setRange(0, _STEPS)
+        self.bar.setTextVisible(False)
+        buttons = row(self.start, self.pause, self.stop)
+        self.setLayout(column(self.state, self.detail, self.bar, buttons, margin=10))
+        for signal in (station.changed, campaign.changed, campaign.updated, form.checked):
+            signal.connect(self._draw)
+
+    def _start(self) -> None:
+        if self._campaign.state == "paused":
+            self._campaign.resume()
+        else:
+            self._campaign.start(self._form.plan_to_run())
+
+    def _draw(self) -> None:
+        station, campaign, plan = self._station, self._campaign, self._form.plan
+        state, progress = campaign.state, campaign.progress
+        has_source = plan is not None and (plan.decoder is not None or station.bench is not None)
+        held = state == "paused" and not station.securing
+        self.start.setEnabled(held or (has_source and not station.busy))
+        same_file = plan is not None and campaign.writes_to(plan)
+        resumes = held or (same_file and state != "done" and any(campaign.points))
+        self.start.setText("Resume" if resumes and state != "running" else "Start")
+        self.pause.setEnabled(state == "running")
+        self.stop.setEnabled(state in ("running", "paused"))
+        self._form.setEnabled(not campaign.active)
+        problem = self._form.problem or ("" if has_source else "No bench is loaded.")
+        refused = state == "failed" and progress is None
+        self.state.setText(problem or ("Not started" if refused else _STATES[state]))
+        set_role(self.state, "problem" if problem else "strong")
+        fraction = 1.0 if state == "done" else progress.fraction if progress else 0.0
+        self.bar.setValue(round(_STEPS * fraction))
+        self.detail.setText(self._detail())
+
+    def _detail(self) -> str:
+        campaign, progress = self._campaign, self._campaign.progress
+        if progress is None or campaign.state == "done":
+            points = campaign.points
+            if not (points and campaign.path):
+                return "Preparing…" if campaign.active else "No file is written before Start."
+            frames = sum(each.counts.frames for each in points)
+            return f"{len(points):,} points, {frames:,} frames\nin {campaign.path.name}"
+        counts = progress.current.counts
+        left = timedelta(seconds=round(min(progress.remaining_s, _LONGEST_SECONDS)))
+        return (
+            f"Point {progress.number:,} of {progress.points:,}; about {left} left\n"
+            f"{progress.current.point}\n"
+            f"{counts.frame_errors:,} failed of {counts.frames:,} frames"
+        )

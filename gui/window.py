@@ -1,0 +1,177 @@
+"""The main window: its pages, its menus, and the way out."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt5.QtCore import QSettings, QSize, Qt, pyqtSignal
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import (
+    QAction,
+    QMainWindow,
+    QMenu,
+    QMenuBar,
+    QPushButton,
+    QStatusBar,
+    QTabWidget,
+)
+
+from chiphost import __version__
+from chiphost.bench.file import SIM
+from chiphost.cli.common import tell
+from gui.control.workspace import Workspace
+from gui.parts.basics import Text, column, panel
+from gui.parts.header import Header
+from gui.parts.layout_memory import restore_layout, save_layout
+from gui.parts.messages import MessageStrip, QuestionStrip
+from gui.views.bench_view import BenchView
+from gui.views.calibration_view import CalibrationView
+from gui.views.campaign_view import CampaignView
+from gui.views.frames_view import FramesView
+
+_SIZE = QSize(1340, 690)  # fits 1366×768, with a title bar and a task bar
+_NOTICE_MS = 15_000
+
+
+class Window(QMainWindow):
+    leave_requested = pyqtSignal()  # with nobody there to ask; safe in a signal handler
+
+    def __init__(
+        self, settings: QSettings, *, bench: str = SIM, calibration: str | None = None
+    ) -> None:
+        super().__init__()
+        self.setWindowTitle("chiphost")
+        self._settings = settings
+        self._closing = self._may_close = self._unattended = self._warned = False
+        self.workspace = workspace = Workspace(self)
+        self.station = station = workspace.station
+        self.header, self.messages = Header(station), MessageStrip()
+        self.question = QuestionStrip(station.operator)
+        self.campaign_view, self.frames_view = CampaignView(workspace), FramesView(workspace)
+        self.calibration_view, self.bench_view = CalibrationView(workspace), BenchView(workspace)
+        self.pages = QTabWidget()
+        self.pages.addTab(self.campaign_view, "Campaign")
+        self.pages.addTab(self.frames_view, "Frames")
+        self.pages.addTab(self.calibration_view, "Calibration")
+        self.pages.addTab(self.bench_view, "Bench")
+        layout = column(self.header, self.messages, self.question, self.pages)
+        layout.setSpacing(0)
+        layout.setStretchFactor(self.pages, 1)
+        self.setCentralWidget(panel(layout))
+        self.status = QStatusBar()
+        self.status.addPermanentWidget(Text(f"chiphost {__version__}", role="note"))
+        self.setStatusBar(self.status)
+        self._add_menus()
+        for signal in (workspace.failed, self.messages.warned):
+            signal.connect(self.messages.add)
+            signal.connect(self.bench_view.record)
+        workspace.failed.connect(self._tell_terminal)
+        workspace.told.connect(lambda text: self.status.showMessage(text, _NOTICE_MS))
+        workspace.told.connect(self.bench_view.record)
+        station.began.connect(self.messages.clear_passing)
+        station.began.connect(self.status.clearMessage)
+        station.changed.connect(self._close_if_safe)
+        self.leave_requested.connect(self._leave, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self.resize(_SIZE)
+        restore_layout(self, settings)
+        station.choose(bench, calibration=calibration)
+
+    def on_internal_error(self, error: BaseException) -> None:
+        if self.station.connected or self.station.busy:
+            self.station.make_safe(verify=False)
+        self.workspace.failed.emit(
+            f"An internal error stopped the work ({error!r}). Finished batches are saved. "
+            "The terminal has the details."
+        )
+
+    def release(self) -> None:
+        self.messages.release()
+        self.workspace.release()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        """The window stays, and stays responsive, until the bench is safe."""
+        if self._may_close:
+            save_layout(self, self._settings)
+            return
+        if event:
+            event.ignore()
+        self._closing = True
+        self.station.make_safe(verify=False)
+
+    def _close_if_safe(self) -> None:
+        if not self._closing or self.station.busy:
+            return
+        if self.station.unsafe and not (self._unattended or self._warned):
+            self._closing, self._warned = False, True
+            self.messages.add(
+                "Try Make safe again, or close once more to leave the bench as it is."
+            )
+            return
+        self._may_close = True
+        self.close()
+
+    def _leave(self) -> None:
+        self._unattended = True
+        self.station.operator.leave()
+        self.close()
+
+    def _tell_terminal(self, message: str) -> None:
+        """The window is about to go, and its messages with it."""
+        if self._closing:
+            tell(f"error: {message}")
+
+    def _add_menus(self) -> None:
+        self.setMenuBar(bar := QMenuBar())
+        campaign, bench, station = self.campaign_view, self.bench_view, self.station
+        menus: dict[str, list[tuple[str, str, Callable[[], object] | QPushButton]]] = {
+            "&File": [
+                ("&Open plan…", "Ctrl+O", campaign.open_plan),
+                ("&Save plan…", "Ctrl+S", campaign.save_plan),
+                ("Open &results…", "Ctrl+R", campaign.open_results),
+                ("&Compare with…", "Ctrl+L", campaign.rates.compare.add),
+                ("Export &data…", "Ctrl+E", campaign.export_data),
+                ("Export &figure…", "Ctrl+Shift+E", campaign.rates.export),
+                ("&Quit", "Ctrl+Q", self.close),
+            ],
+            "&Campaign": [
+                ("&Start or resume", "F5", campaign.run.start),
+                ("&Pause", "F6", campaign.run.pause),
+                ("S&top", "F7", campaign.run.stop),
+            ],
+            "&Bench": [
+                ("&Open bench file…", "Ctrl+B", bench.editor.open),
+                ("&Connect", "Ctrl+K", bench.connect_button),
+                ("&Disconnect", "Ctrl+Shift+K", bench.disconnect_button),
+                ("Self-&test", "Ctrl+T", bench.self_test),
+                ("&Make safe", "F12", self.header.make_safe),
+            ],
+            "&View": [
+                (self.pages.tabText(i), f"Ctrl+{i + 1}", partial(self.pages.setCurrentIndex, i))
+                for i in range(self.pages.count())
+            ],
+        }
+        self._available: dict[QAction, Callable[[], bool]] = {}
+        needs: dict[object, Callable[[], bool]] = {
+            campaign.open_plan: lambda: not station.busy,
+            campaign.open_results: lambda: not station.busy,
+            campaign.export_data: lambda: bool(self.workspace.campaign.points),
+        }
+        for title, entries in menus.items():
+            bar.addMenu(menu := QMenu(title, bar))
+            for text, keys, target in entries:
+                menu.addAction(action := QAction(text, self))
+                action.setShortcut(keys)
+                action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+                act = target.click if isinstance(target, QPushButton) else target
+                action.triggered.connect(lambda _, act=act: act())
+                if (
+                    test := target.isEnabled
+                    if isinstance(target, QPushButton)
+                    else needs.get(target)
+                ):
+                    self._available[action] = test
+        station.changed.connect(self._enable_menus)
+        station.ticked.connect(self._enable_menus)
+
+    def _enable_menus(self) -> None:
+        for action, available in self._available.items():
+            action.setEnabled(available())
