@@ -4,7 +4,7 @@ import math
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -33,11 +33,14 @@ _HEADER = "# The mock bench: every device here is simulated, and answers only wh
 _STUCK_BIT = 1 << 5
 
 
-def refuse_to_replace(path: Path) -> None:
-    """A real bench file holds a lab's safe limits, so only the mock's own may be overwritten."""
+def remove_old_bench_file(path: Path) -> None:
+    """So that the file's appearance means ready. A lab's own file holds its limits, and stays."""
     text = read_text(path, max_bytes=MEGABYTE) if path.is_file() else ""
     if text and not text.startswith(_HEADER):
         raise InputError(f"{path} exists and was not written by the mock: choose another name")
+    if text:
+        with suppress(OSError):  # writing the new one will report it
+            path.unlink()
 
 
 class MockBench:

@@ -44,10 +44,10 @@ def serve(
     fault_after: Annotated[int, typer.Option(min=0, help="Frames to run before the faults.")] = 0,
 ) -> None:
     """Serve the mock bench on this PC until Ctrl-C."""
-    from hil_mock.bench import MockBench, refuse_to_replace
+    from hil_mock.bench import MockBench, remove_old_bench_file
     from hil_mock.chip import DieSettings
 
-    refuse_to_replace(write_bench)
+    remove_old_bench_file(write_bench)
     bench = MockBench(
         DieSettings() if die_seed is None else DieSettings(seed=die_seed),
         transport=transport,

@@ -192,7 +192,7 @@ class HardwareRig:
                     return []
                 # A rig that never began to power up answers only for what it could reach.
                 answerable = on_request or self._powering
-                steps = Shutdown(self._devices, urgent=self._tripped)
+                steps = Shutdown(self._devices, urgent=self._tripped, answerable=answerable)
                 self._powered = False
                 last.callback(self._let_go)
                 if not self._tripped:
@@ -207,7 +207,7 @@ class HardwareRig:
                 steps.ask_operator()
                 with exits.signals_held() as signals:
                     self._cut_power(steps)
-        if answerable:
+        if answerable or steps.problems:
             _report(steps, cause, on_request=on_request)
         if signals and not cause:
             signal.raise_signal(signals[0])

@@ -6,14 +6,17 @@ from functools import partial
 from chiphost.bench.devices import Devices
 from chiphost.errors import ChiphostError
 from chiphost.instruments.bias import Bias, ManualBias
+from chiphost.instruments.ni import NiCard
+from chiphost.instruments.scpi import Scpi
 
 
 class Shutdown:
     """Run `biases`, `ask_operator` if somebody is there, and then `supply`."""
 
-    def __init__(self, devices: Devices, *, urgent: bool) -> None:
+    def __init__(self, devices: Devices, *, urgent: bool, answerable: bool) -> None:
         self._devices = devices
         self._urgent = urgent  # the supply has tripped, so there is no time to ramp
+        self._answerable = answerable  # even for devices that were never reached
         self._stuck = False
         self.done: list[str] = []
         self.problems: list[str] = []
@@ -61,15 +64,15 @@ class Shutdown:
             action = partial(supply.switch_off, gently=not self._urgent)
             if self._try("the supply may still be on", action, supply.scpi):
                 self.done.append("the supply is off")
-        elif supply and not self.by_hand:
+        elif supply and self._answerable and not self.by_hand:
             self.problems.append("the supply was left on for that bias")
         elif self._urgent:
             self.problems.append("chiphost does not control the supply: switch it off now")
 
-    def _try(self, danger: str, action: Callable[[], None], device: object) -> bool:
-        failure: Exception | None = next(
-            (error for each, error in self._devices.unreachable.items() if each is device), None
-        )
+    def _try(self, danger: str, action: Callable[[], None], device: NiCard | Scpi) -> bool:
+        failure: Exception | None = self._devices.unreachable.get(device)
+        if failure and not self._answerable:
+            return False  # the error of the failed opening says it already
         if failure is None:
             try:
                 action()

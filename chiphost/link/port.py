@@ -116,7 +116,7 @@ def _usb_ports() -> dict[str, tuple[str, str]]:
 def _tune(port: serial.Serial) -> None:
     """Each of these exists on some systems and ports only."""
     with suppress(AttributeError, ValueError, NotImplementedError, *_PORT_ERRORS):
-        port.set_low_latency_mode(True)  # type: ignore[attr-defined]
+        port.set_low_latency_mode(True)
     with suppress(AttributeError, *_PORT_ERRORS):
         port.set_buffer_size(rx_size=_WINDOWS_BUFFER)  # type: ignore[attr-defined]
     with suppress(AttributeError, *_PORT_ERRORS):
