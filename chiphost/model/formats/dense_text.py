@@ -14,10 +14,10 @@ _PADDING = " \t\xa0\"'"
 
 
 def parse_dense_text(text: str, name: str) -> Code:
-    """Titles and a header may stand above the rows, and a header's empty corner marks labels."""
+    """Titles and a header may stand above the rows, and labels beside rows that have a header."""
     rows: list[I64] = []
     header: list[str] = []
-    first_line = start = stop = ones = 0
+    columns, ones = range(0), 0
     for line, content in content_lines(text):
         with blaming(f"{name}, line {line}"):
             cells = split_cells(content)
@@ -27,15 +27,15 @@ def parse_dense_text(text: str, name: str) -> Code:
                 if is_heading(cells):
                     header = cells
                     continue
-                first_line, (start, stop) = line, _matrix_columns(cells, header)
-            rows.append(_ones_in(cells, start, stop, first_line, labelled=bool(header)))
+                columns = _matrix_columns(cells, header)
+            rows.append(_ones_in(cells, columns, header))
             ones += len(rows[-1])
-            check_size(stop - start, len(rows), max(ones, 1))
+            check_size(len(columns), len(rows), max(ones, 1))
     with blaming(name):
         if not rows:
             raise InputError("no rows of 0 and 1 were found")
         checks = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-        return Code.from_edges(stop - start, len(rows), checks=checks, nodes=np.concatenate(rows))
+        return Code.from_edges(len(columns), len(rows), checks=checks, nodes=np.concatenate(rows))
 
 
 def split_cells(line: str) -> list[str]:
@@ -66,19 +66,33 @@ def is_heading(cells: list[str]) -> bool:
     )
 
 
-def _matrix_columns(cells: list[str], header: list[str]) -> tuple[int, int]:
+def _matrix_columns(cells: list[str], header: list[str]) -> range:
+    """The first row's span, or a header's if it names them all, less a column of labels."""
+    row, named = _filled_span(cells), _filled_span(header)
+    if len(named) < 2 or named.start > row.start + 1 or named.stop < row.stop:
+        return row
+    return named[1:] if row.start == named.start and _is_label(cells[row.start]) else named
+
+
+def _filled_span(cells: list[str]) -> range:
     filled = [place for place, cell in enumerate(cells) if cell]
-    start, stop = filled[0], filled[-1] + 1
-    headed = len(header) >= stop and all(header[start + 1 : stop])
-    return start + (headed and (not header[start] or number_in(cells[start]) is None)), stop
+    return range(filled[0], filled[-1] + 1) if filled else range(0)
 
 
-def _ones_in(cells: list[str], start: int, stop: int, first_line: int, *, labelled: bool) -> I64:
-    entries = cells[start:stop]
-    outside = cells[: max(start - labelled, 0)] + cells[stop:]
-    if len(entries) != stop - start or any(outside):
-        count = sum(map(bool, cells))
-        raise InputError(f"this row has {count} cells, unlike the one on line {first_line}")
+def _is_label(cell: str) -> bool:
+    return bool(cell) and number_in(cell) is None
+
+
+def _ones_in(cells: list[str], columns: range, header: list[str]) -> I64:
+    entries = cells[columns.start : columns.stop]
+    before, after = cells[: columns.start], cells[columns.stop :]
+    if before and len(header) >= columns.stop:
+        # Under a named corner, a number means that this was a column of entries after all.
+        if header[len(before) - 1] and not _is_label(before[-1]):
+            raise InputError("the first column mixes entries with text")
+        before.pop()
+    if len(entries) != len(columns) or any(before) or any(after):
+        raise InputError(f"this row does not fit the matrix's {len(columns)} columns")
     values = {cell: number_in(cell) for cell in dict.fromkeys(entries)}
     for cell, value in values.items():
         if value not in (0, 1):

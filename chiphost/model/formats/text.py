@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from chiphost.errors import InputError
 
-_CONTENT = re.compile(r"^([^\S\n]*+[^#%\n]+)", re.MULTILINE)
+# A spreadsheet's error, such as #REF! or #N/A, is a bad entry and not a comment.
+_CONTENT = re.compile(r"^([^\S\n]*+(?:[^#%\n]++|#[A-Z/0]{2,9}[!?]|#N/A)++)", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][+-]?[0-9]{1,3})?")
 _TRUTH = {"false": 0.0, "true": 1.0}
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from chiphost.arrays import F32, I64, U32
+from chiphost.arrays import F32, I32, I64, U32
 from chiphost.model.graph import Graph
 from chiphost.model.kernels.elementary import SIGN, lanes_of
 from chiphost.model.kernels.jit import inlined, kernel
@@ -16,6 +16,7 @@ from chiphost.model.kernels.lanes import (
     load,
     lowest_lane,
     ones_where,
+    prefetch,
     store,
     where,
     words,
@@ -26,6 +27,8 @@ CheckRule: TypeAlias = Callable[[F32, int, F32, int, float, float], None]
 
 STATE_ROWS = 3
 _FRAME, _ITERATION, _ZEROS = range(STATE_ROWS)
+_CACHED_EDGES = 10_000  # beyond this, a random row is likely a cache miss
+_LOOK_AHEAD = 48
 
 
 class Schedule(NamedTuple):
@@ -52,8 +55,18 @@ class Scratch(NamedTuple):
 
 
 @inlined
+def _look_ahead(rows: F32, order: I32, starts: I32, group: int) -> None:
+    """For a long code, ask early for the rows that a later node or check will read."""
+    if len(order) > _CACHED_EDGES:
+        stop = min(starts[group + 1] + _LOOK_AHEAD, len(order))
+        for place in range(starts[group] + _LOOK_AHEAD, stop):
+            prefetch(rows, order[place])
+
+
+@inlined
 def _sum_nodes(graph: Graph, scratch: Scratch) -> None:
     for node in range(len(scratch.totals)):
+        _look_ahead(scratch.messages, graph.node_edges, graph.node_starts, node)
         total = load(scratch.channel, node)
         for place in range(graph.node_starts[node], graph.node_starts[node + 1]):
             total += load(scratch.messages, graph.node_edges[place])
@@ -134,6 +147,7 @@ def flooding(rule: CheckRule) -> Callable[[Graph, Schedule, Scratch, F32, F32, i
             store(state, _ITERATION, iteration)
             fresh = lanes_of(started, counting_from(0))
             for check in range(len(graph.check_starts) - 1):
+                _look_ahead(totals, graph.edge_nodes, graph.check_starts, check)
                 start = graph.check_starts[check]
                 degree = graph.check_starts[check + 1] - start
                 for i in range(degree):

@@ -198,6 +198,20 @@ def store(_typing: Any, rows: Any, _row: Any, _value: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_typing: Any, rows: Any, _row: Any) -> Any:
+    """Start to bring a row into the cache."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        row = builder.bitcast(_row_pointer(context, builder, signature, values), cgutils.voidptr_t)
+        arguments = [row, *map(ir.IntType(32), (0, 3, 1))]  # to read, to keep, as data
+        prototype = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, arguments)
+
+    return types.void(rows, types.intp), lower
+
+
+@_intrinsic
 def lowest_lane(_typing: Any, _bits: Any) -> Any:
     """The number of the lowest set bit."""
 
