@@ -27,6 +27,7 @@ class Board:
     pll: Callable[[Module, io.SingleEndedPort, Signal, Signal], None]
     max_baud: int  # of its USB serial chip
     suffix: str
+    signature: bytes  # near the start of every bitstream for its FPGA
     loader_args: tuple[str, ...]  # openFPGALoader's, to write the board's flash memory
     resources: Mapping[str, str]  # nextpnr's name -> ours
     overrides: Mapping[str, str]
@@ -107,6 +108,7 @@ def _ulx3s(size: int) -> Board:
         pll=_ecp5_pll,
         max_baud=3_000_000,
         suffix=".bit",
+        signature=f"LFE5U-{size}F".encode(),
         loader_args=("-b", "ulx3s", "-f"),
         resources={"TRELLIS_COMB": "LUTs", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
         overrides={},
@@ -122,6 +124,7 @@ _ICEBREAKER = Board(
     pll=_ice40_pll,
     max_baud=12_000_000,
     suffix=".bin",
+    signature=bytes.fromhex("7eaa997e"),
     loader_args=("-b", "ice40_generic"),  # this board is always loaded through its flash
     resources={
         "ICESTORM_LC": "logic cells",
@@ -129,8 +132,12 @@ _ICEBREAKER = Board(
         "ICESTORM_SPRAM": "single-port RAMs",
     },
     overrides={
-        # Single-port RAM cannot have initial contents, and the request queue needs none.
-        "script_after_read": "delete *.queue/t:$meminit_v2",
+        "script_after_read": (
+            # Single-port RAM cannot have initial contents, and the request queue needs none.
+            "delete *.queue/t:$meminit_v2; "
+            # Yosys makes a state machine one-hot, and so faster, only if reset alone starts it.
+            'setattr -unset init -set fsm_encoding "one-hot" w:fsm_state'
+        ),
         "synth_opts": "-spram -dffe_min_ce_use 4",
     },
 )
@@ -159,7 +166,6 @@ class BoardTop(Elaboratable):
         m.domains.power_up = power_up = ClockDomain(reset_less=True)
         locked = Signal()
         board.pll(m, platform.request(platform.default_clk, dir="-"), sync.clk, locked)
-        platform.add_clock_constraint(sync.clk, design.clock_hz)
 
         # An iCE40's block RAM reads as zero for its first 3 µs; this reset lasts 21 µs.
         steady, age = Signal(), Signal(11)

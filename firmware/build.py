@@ -6,20 +6,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from amaranth.back import rtlil
-
 from chiphost.errors import FaultError, InputError
 from chiphost.inputs.files import PathLike, replacing, write_text
 from firmware.boards import Board, BoardTop
-from firmware.design import DEFAULT_BAUD, Design, loose_ports, port_signals
+from firmware.design import DEFAULT_BAUD, Design
 from firmware.pin_map import load_pin_map
 from firmware.tools import run_tool, run_yosys
 
 DEFAULT_SEED = 1
-VERILOG_MODULE = "chiphost"
 
 
 class BuildReport(NamedTuple):
+    clock_hz: float  # as nextpnr works it out from the PLL's settings
     fmax_hz: float
     used: dict[str, tuple[int, int]]  # by resource: how many, out of how many
 
@@ -64,9 +62,10 @@ def build_bitstream(
 
 def _read_report(board: Board, path: Path) -> BuildReport:
     report = json.loads(path.read_text(encoding="utf-8"))
-    cells = report["utilization"]
+    cells, (clock,) = report["utilization"], report["fmax"].values()
     return BuildReport(
-        fmax_hz=min(clock["achieved"] for clock in report["fmax"].values()) * 1e6,
+        clock_hz=clock["constraint"] * 1e6,
+        fmax_hz=clock["achieved"] * 1e6,
         used={
             label: (cells[kind]["used"], cells[kind]["available"])
             for kind, label in board.resources.items()
@@ -75,18 +74,14 @@ def _read_report(board: Board, path: Path) -> BuildReport:
 
 
 def write_verilog(design: Design, out: PathLike) -> None:
-    ports = loose_ports()
-    netlist = rtlil.convert(
-        design.top(ports), name=VERILOG_MODULE, ports=port_signals(ports), emit_src=False
-    )
     with tempfile.TemporaryDirectory() as name:
         script = (
             "proc -norom; flatten; memory_collect; opt_clean -purge; write_verilog -noattr out.v"
         )
-        run_yosys(netlist, script, Path(name))
+        run_yosys(design.netlist(), script, Path(name))
         verilog = Path(name, "out.v").read_text(encoding="utf-8")
     heading = (
         f"// chiphost gateware, build {design.build_id.hex()}, for {design.baud} baud.\n"
-        f"// clk must be {design.clock_hz} Hz. rst is synchronous and active high.\n"
+        f"// clk must be {design.clock_hz} Hz. reset is synchronous and active high.\n"
     )
     write_text(out, heading + verilog)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from amaranth import Signal
+from amaranth import ClockDomain, Module
 from amaranth.back import rtlil
 from amaranth.lib import io
 
@@ -16,6 +16,7 @@ from firmware.gateware.request_queue import BUFFER_BYTES
 from firmware.gateware.top import INPUTS, OUTPUTS, Top
 from firmware.gateware.uart import MIN_DIVISOR
 
+MODULE_NAME = "chiphost"
 DEFAULT_BAUD = 3_000_000
 MIN_BAUD = 9600
 MIN_CLOCK_HZ = 40_000_000  # for decode times in steps of 25 ns
@@ -57,24 +58,35 @@ class Design:
     @cached_property
     def build_id(self) -> bytes:
         """A hash of the netlist and the options, so comments and paths do not change it."""
-        ports = loose_ports()
-        top = self._top(ports, bytes(_BUILD_BYTES))
-        netlist = rtlil.convert(top, ports=port_signals(ports), emit_src=False)
+        netlist = self.netlist(self._identity(bytes(_BUILD_BYTES)))
         text = f"{netlist}{self.baud}{sorted(self.pins.items())}"
         return hashlib.blake2b(text.encode(), digest_size=_BUILD_BYTES).digest()
 
-    def top(self, ports: Mapping[str, io.PortLike]) -> Top:
-        return self._top(ports, self.build_id)
+    @property
+    def identity(self) -> bytes:
+        """The payload of its reply to HELLO."""
+        return self._identity(self.build_id)
 
-    def _top(self, ports: Mapping[str, io.PortLike], build_id: bytes) -> Top:
+    def top(self, ports: Mapping[str, io.PortLike], identity: bytes | None = None) -> Top:
+        identity = identity or self.identity
+        return Top(ports, identity=identity, clock_hz=self.clock_hz, divisor=self.divisor)
+
+    def netlist(self, identity: bytes | None = None) -> str:
+        """RTLIL of a module with a port for each pad, `clk` and `reset`."""
+        m = Module()
+        m.domains.sync = sync = ClockDomain()
+        pads = loose_ports()
+        m.submodules.top = self.top(pads, identity)
+        signals = {"clk": sync.clk, "reset": sync.rst}
+        signals |= {name: pad.i if name in INPUTS else pad.o for name, pad in pads.items()}
+        ports = [(name, signal, None) for name, signal in signals.items()]
+        text: str = rtlil.convert(m, name=MODULE_NAME, ports=ports, emit_src=False)
+        return text
+
+    def _identity(self, build_id: bytes) -> bytes:
         features = Feature.SIMULATED if self.simulated else 0
         board = features, self.clock_hz, BUFFER_BYTES, self.board.encode(), build_id
-        return Top(
-            ports,
-            identity=IDENTITY.pack(MAGIC, PROTOCOL_VERSION, *board),
-            clock_hz=self.clock_hz,
-            divisor=self.divisor,
-        )
+        return IDENTITY.pack(MAGIC, PROTOCOL_VERSION, *board)
 
 
 def loose_ports() -> dict[str, io.SimulationPort]:
@@ -83,8 +95,3 @@ def loose_ports() -> dict[str, io.SimulationPort]:
         name: io.SimulationPort("i" if name in INPUTS else "o", 1, name=name)
         for name in (*INPUTS, *OUTPUTS)
     }
-
-
-def port_signals(ports: Mapping[str, io.SimulationPort]) -> list[tuple[str, Signal, None]]:
-    """As Amaranth's back ends take them."""
-    return [(name, port.i if name in INPUTS else port.o, None) for name, port in ports.items()]

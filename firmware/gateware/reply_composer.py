@@ -29,7 +29,8 @@ class ReplyComposer(Elaboratable):
         m = Module()
         symbols = self.symbols
         advance = delayed(m, symbols.valid & symbols.ready, "advance")
-        choices, finals = [], []
+        choices: list[tuple[Value, Value]] = []
+        finals = []
         for number, (start, part) in enumerate(self._parts):
             turn = Signal(len(part), name=f"turn_{number}")
             with m.If(advance):

@@ -60,17 +60,19 @@ class Sequencer(Elaboratable):
         m = Module()
         # One-hot, and a step ahead of the pins, so that a step may be as short as one cycle.
         coming = {step.name: Signal(name=f"coming_{step.name}") for step in STEPS}
-        advance = self._time_steps(m, coming)
+        advance = Signal(init=1)  # in the last cycle of each step, and all the time between frames
         d_in, inputs_done = self._shift_in(m, advance, coming)
         outputs = Signal(range(NODES + 1))
         outputs_done = outputs[-1]
 
         names = list(coming)
-        before = dict(zip(names, [self._start, *coming.values()], strict=False))
-        before["phi1"] |= coming["phi2_gap"] & ~inputs_done
-        before["hold1"] &= inputs_done
-        before["out_first"] |= coming["out_second"] & ~outputs_done
-        before["tail"] &= outputs_done
+        # Whether each step comes after the coming one.
+        follows = dict(zip(names, [self._start, *coming.values()], strict=False))
+        follows["phi1"] |= coming["phi2_gap"] & ~inputs_done
+        follows["hold1"] &= inputs_done
+        follows["out_first"] |= coming["out_second"] & ~outputs_done
+        follows["tail"] &= outputs_done
+        self._time_steps(m, advance, follows)
 
         clock_first = self._registers[Register.CLOCK_FIRST]
         high = {
@@ -80,7 +82,7 @@ class Sequencer(Elaboratable):
         high[Pin.OUT_SR_CLK] |= Mux(clock_first, coming["out_first"], coming["out_second"])
         in_phi1, in_clock_low, in_tail = Signal(), Signal(), Signal()
         with m.If(advance):
-            m.d.sync += [coming[name].eq(before[name]) for name in names]
+            m.d.sync += [coming[name].eq(follows[name]) for name in names]
             m.d.sync += [
                 self.levels.eq(Cat(high.values())),
                 self.active.eq(coming["lead"] | (self.active & ~in_tail)),
@@ -96,21 +98,21 @@ class Sequencer(Elaboratable):
         ]
         return m
 
-    def _time_steps(self, m: Module, coming: dict[str, Signal]) -> Signal:
-        """High in the last cycle of each step, and all the time between frames."""
+    def _time_steps(self, m: Module, advance: Signal, follows: dict[str, Value]) -> None:
         lengths, long = [], []
         for register in dict.fromkeys(step.length for step in STEPS):
-            used = Cat(coming[step.name] for step in STEPS if step.length == register).any()
+            used = Signal(name=f"coming_{register.name.lower()}")
+            users = Cat(follows[step.name] for step in STEPS if step.length == register)
+            with m.If(advance):
+                m.d.sync += used.eq(users.any())
             cycles = self._registers[register]
             lengths.append((used, cycles))
             long.append((used, delayed(m, cycles[1:].any(), f"long_{cycles.name}")))
-        advance = Signal(init=1)
         left = data(self._registers.duration_bits, "left")
         with m.If(advance):
             m.d.sync += [left.eq(one_hot_mux(lengths)), advance.eq(~one_hot_mux(long))]
         with m.Else():
             m.d.sync += [left.eq(left - 1), advance.eq(left == 2)]
-        return advance
 
     def _shift_in(
         self, m: Module, advance: Signal, coming: dict[str, Signal]

@@ -1,0 +1,169 @@
+"""`chiphost firmware`, and the options of a build."""
+
+import json
+import os
+import re
+import sys
+
+import pytest
+from vcd.reader import TokenKind, tokenize
+
+from chiphost.errors import FaultError, InputError
+from chiphost.link.identity import Identity
+from chiphost.link.protocol import Pin
+from firmware.boards import BOARDS, CHIP_SIGNALS, find_board
+from firmware.build import board_design, build_bitstream
+from firmware.design import Design
+from firmware.flash import flash_bitstream
+from firmware.gateware.top import INPUTS, OUTPUTS
+from firmware.pin_map import load_pin_map
+from firmware.tools import run_tool
+from tests.terminal import chiphost
+
+ICEBREAKER = BOARDS["icebreaker"]
+DEFAULT_PINS = load_pin_map(ICEBREAKER, None)
+
+
+def write_pins(folder, pins):
+    lines = [f"{signal} = {json.dumps(label)}\n" for signal, label in pins.items() if label]
+    (folder / "pins.toml").write_text("".join(lines))
+    return folder / "pins.toml"
+
+
+@pytest.fixture
+def loader(tmp_path, monkeypatch):
+    """A stand-in for openFPGALoader that notes its arguments, and fails if told to."""
+    if sys.platform == "win32":
+        pytest.skip("the stand-in is a script")
+    script = tmp_path / "openFPGALoader"
+    script.write_text(
+        f"#!{sys.executable}\n"
+        "import json, pathlib, sys\n"
+        "*flags, name = sys.argv[1:]\n"
+        "seen = [flags, pathlib.Path(name).suffix, pathlib.Path(name).read_bytes().hex()]\n"
+        "pathlib.Path(sys.argv[0] + '.json').write_text(json.dumps(seen))\n"
+        "sys.exit('--ftdi-serial=absent' in flags)\n"
+    )
+    script.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    return lambda: json.loads((tmp_path / "openFPGALoader.json").read_text())
+
+
+def test_a_pin_map_may_use_any_case_and_order(tmp_path):
+    pins = dict(reversed(DEFAULT_PINS.items())) | {"trigger": "p2_10"}
+    loaded = load_pin_map(ICEBREAKER, write_pins(tmp_path, pins))
+    assert loaded == DEFAULT_PINS | {"trigger": "P2_10"}
+    assert tuple(loaded) == CHIP_SIGNALS
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"phi1": "P1A5"}, "line 3: phi1: icebreaker has no header pin 'P1A5'"),
+        ({"phi1": 6}, "no header pin 6"),
+        ({"phi2": "P1A3"}, "phi2: P1A3 already carries phi1"),
+        ({"latch": None, "rst": None}, "no pin is given for rst, latch"),
+        ({"phi3": "P2_1"}, "phi3: unknown signal; did you mean"),
+    ],
+)
+def test_a_bad_pin_map_is_refused(tmp_path, change, complaint):
+    with pytest.raises(InputError, match=complaint):
+        load_pin_map(ICEBREAKER, write_pins(tmp_path, DEFAULT_PINS | change))
+
+
+@pytest.mark.parametrize(
+    ("attempt", "complaint"),
+    [
+        (lambda: find_board("icebraker"), "did you mean 'icebreaker'"),
+        (lambda: find_board("ULX3S"), "size of its FPGA: ulx3s-12f"),
+        (lambda: board_design(BOARDS["ulx3s-85f"], baud=12_000_000), "up to 3000000 baud"),
+        (lambda: board_design(ICEBREAKER, baud=5_000_000), "the nearest is 4800000"),
+        (lambda: board_design(ICEBREAKER, baud=0), "from 9600 to 12000000"),
+        (lambda: Design(board="verilog", clock_hz=12_000_000), "from 40 to 200 MHz"),
+    ],
+)
+def test_bad_options_are_refused(attempt, complaint):
+    with pytest.raises(InputError, match=complaint):
+        attempt()
+
+
+def test_a_boards_identity_follows_its_options_and_is_never_simulated(design):
+    identity = Identity.parse(board_design(ICEBREAKER).identity)
+    moved = Design(board="icebreaker", pins=DEFAULT_PINS | {"trigger": "P2_1"})
+    assert (identity.board, identity.simulated) == ("icebreaker", False)
+    assert len({identity.build, moved.build_id.hex(), design.build_id.hex()}) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("icebreaker", ["-b", "ice40_generic"]), ("ulx3s-45f", ["-b", "ulx3s", "-f"])],
+)
+def test_flash_hands_the_bitstream_to_the_loader(tmp_path, loader, name, flags):
+    board, path = BOARDS[name], tmp_path / "-odd name"
+    path.write_bytes(b"\xff\0" + board.signature)
+    flash_bitstream(board, path)
+    assert loader() == [flags, board.suffix, path.read_bytes().hex()]
+    with pytest.raises(FaultError, match="failed with status 1"):
+        flash_bitstream(board, path, serial="absent")
+    with pytest.raises(InputError, match="not a bitstream for the ulx3s-12f"):
+        flash_bitstream(BOARDS["ulx3s-12f"], path)
+
+
+def test_flash_says_what_is_missing(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="run chiphost firmware build"):
+        flash_bitstream(ICEBREAKER, tmp_path / "a.bin")
+    (tmp_path / "a.bin").write_bytes(ICEBREAKER.signature)
+    with pytest.raises(InputError, match="openFPGALoader is not on PATH"):
+        flash_bitstream(ICEBREAKER, tmp_path / "a.bin")
+
+
+def test_waveform_follows_the_bench_file(tmp_path):
+    (tmp_path / "b.toml").write_text('[sim]\n[timing]\nshift_clock = "12MHz"\ninverted = ["rst"]')
+    arguments = "--bench", "b.toml", "--decode-time", "833ns"
+    assert chiphost("firmware", "waveform", *arguments, cwd=tmp_path).status == 0
+    assert (tmp_path / "frame.png").read_bytes().startswith(b"\x89PNG")
+    names, edges, now = {}, {}, 0
+    with (tmp_path / "frame.vcd").open("rb") as file:
+        for token in tokenize(file):
+            if token.kind is TokenKind.VAR:
+                names[token.var.id_code] = token.var.reference
+            elif token.kind is TokenKind.CHANGE_TIME:
+                now = token.time_change
+            elif token.kind is TokenKind.CHANGE_SCALAR and now:
+                change = token.scalar_change
+                edges.setdefault((names[change.id_code], change.value), []).append(now)
+    assert list(names.values()) == [pin.name.lower() for pin in Pin]
+    assert (len(edges["phi1", "1"]), len(edges["out_sr_clk", "1"])) == (192, 32)
+    assert edges["latch", "1"][0] - edges["rst", "0"][0] == pytest.approx(833_333, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["icebreaker", "ulx3s-12f"])
+def test_the_bitstream_meets_timing_and_can_be_flashed(tmp_path, loader, name):
+    built = chiphost("firmware", "build", "--board", name, cwd=tmp_path)
+    assert built.status == 0, built.err
+    print(built.out)
+    assert float(re.search(r"clock: 48 MHz; Fmax: ([\d.]+)", built.out)[1]) >= 48
+    assert board_design(BOARDS[name]).build_id.hex() in built.out  # the same in any process
+    assert chiphost("firmware", "flash", "--board", name, cwd=tmp_path).status == 0
+    assert bytes.fromhex(loader()[-1]) == next(tmp_path.glob("chiphost-*")).read_bytes()
+
+
+@pytest.mark.slow
+def test_a_timing_miss_fails_and_leaves_no_bitstream(tmp_path):
+    board = BOARDS["ulx3s-12f"]
+    design = Design(board=board.name, clock_hz=192_000_000, pins=load_pin_map(board, None))
+    with pytest.raises(FaultError, match=r"timing missed: the design reaches \d"):
+        build_bitstream(board, design, tmp_path / "fast.bit")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_the_verilog_stands_alone_with_one_port_for_each_pad(tmp_path):
+    assert chiphost("firmware", "verilog", "--clock", "96MHz", cwd=tmp_path).status == 0
+    script = "read_verilog chiphost.v; hierarchy -check -top chiphost; proc; check -assert"
+    run_tool(["yosys", "-q", "-p", script], tmp_path)
+    text = (tmp_path / "chiphost.v").read_text()
+    assert set(re.findall(r"^ +input (\w+);", text, re.M)) == {"clk", "reset", *INPUTS}
+    assert set(re.findall(r"^ +output (\w+);", text, re.M)) == set(OUTPUTS)
