@@ -1,16 +1,11 @@
 """The main window: its pages, its menus, and the way out."""
 
-from collections.abc import Callable
 from functools import partial
 
 from PyQt5.QtCore import QSettings, QSize, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import (
-    QAction,
     QMainWindow,
-    QMenu,
-    QMenuBar,
-    QPushButton,
     QStatusBar,
     QTabWidget,
 )
@@ -22,6 +17,7 @@ from gui.control.workspace import Workspace
 from gui.parts.basics import Text, column, panel
 from gui.parts.header import Header
 from gui.parts.layout_memory import restore_layout, save_layout
+from gui.parts.menus import Command, Menus
 from gui.parts.messages import MessageStrip, QuestionStrip
 from gui.views.bench_view import BenchView
 from gui.views.calibration_view import CalibrationView
@@ -60,7 +56,7 @@ class Window(QMainWindow):
         self.status = QStatusBar()
         self.status.addPermanentWidget(Text(f"chiphost {__version__}", role="note"))
         self.setStatusBar(self.status)
-        self._add_menus()
+        self.setMenuBar(Menus(self._menus()))
         for signal in (workspace.failed, self.messages.warned):
             signal.connect(self.messages.add)
             signal.connect(self.bench_view.record)
@@ -119,59 +115,35 @@ class Window(QMainWindow):
         if self._closing:
             tell(f"error: {message}")
 
-    def _add_menus(self) -> None:
-        self.setMenuBar(bar := QMenuBar())
-        campaign, bench, station = self.campaign_view, self.bench_view, self.station
-        menus: dict[str, list[tuple[str, str, Callable[[], object] | QPushButton]]] = {
+    def _menus(self) -> dict[str, list[Command]]:
+        campaign, bench, pages = self.campaign_view, self.bench_view, self.pages
+        station, shown, pressing = self.station, self.workspace.campaign, Command.pressing
+        return {
             "&File": [
-                ("&Open plan…", "Ctrl+O", campaign.open_plan),
-                ("&Save plan…", "Ctrl+S", campaign.save_plan),
-                ("Open &results…", "Ctrl+R", campaign.open_results),
-                ("&Compare with…", "Ctrl+L", campaign.rates.compare.add),
-                ("Export &data…", "Ctrl+E", campaign.export_data),
-                ("Export &figure…", "Ctrl+Shift+E", campaign.rates.export),
-                ("&Quit", "Ctrl+Q", self.close),
+                Command("&Open plan…", "Ctrl+O", campaign.open_plan, lambda: not station.busy),
+                Command("&Save plan…", "Ctrl+S", campaign.save_plan),
+                Command(
+                    "Open &results…", "Ctrl+R", campaign.open_results, lambda: not station.busy
+                ),
+                pressing("&Compare with…", "Ctrl+L", campaign.rates.compare.add),
+                Command("Export &data…", "Ctrl+E", campaign.export_data, lambda: any(shown.points)),
+                pressing("Export &figure…", "Ctrl+Shift+E", campaign.rates.export),
+                Command("&Quit", "Ctrl+Q", self.close),
             ],
             "&Campaign": [
-                ("&Start or resume", "F5", campaign.run.start),
-                ("&Pause", "F6", campaign.run.pause),
-                ("S&top", "F7", campaign.run.stop),
+                pressing("&Start or resume", "F5", campaign.run.start),
+                pressing("&Pause", "F6", campaign.run.pause),
+                pressing("S&top", "F7", campaign.run.stop),
             ],
             "&Bench": [
-                ("&Open bench file…", "Ctrl+B", bench.editor.open),
-                ("&Connect", "Ctrl+K", bench.connect_button),
-                ("&Disconnect", "Ctrl+Shift+K", bench.disconnect_button),
-                ("Self-&test", "Ctrl+T", bench.self_test),
-                ("&Make safe", "F12", self.header.make_safe),
+                pressing("&Open bench file…", "Ctrl+B", bench.editor.open),
+                pressing("&Connect", "Ctrl+K", bench.connect_button),
+                pressing("&Disconnect", "Ctrl+Shift+K", bench.disconnect_button),
+                pressing("Self-&test", "Ctrl+T", bench.self_test),
+                pressing("&Make safe", "F12", self.header.make_safe),
             ],
             "&View": [
-                (self.pages.tabText(i), f"Ctrl+{i + 1}", partial(self.pages.setCurrentIndex, i))
-                for i in range(self.pages.count())
+                Command(pages.tabText(at), f"Ctrl+{at + 1}", partial(pages.setCurrentIndex, at))
+                for at in range(pages.count())
             ],
         }
-        self._available: dict[QAction, Callable[[], bool]] = {}
-        needs: dict[object, Callable[[], bool]] = {
-            campaign.open_plan: lambda: not station.busy,
-            campaign.open_results: lambda: not station.busy,
-            campaign.export_data: lambda: bool(self.workspace.campaign.points),
-        }
-        for title, entries in menus.items():
-            bar.addMenu(menu := QMenu(title, bar))
-            for text, keys, target in entries:
-                menu.addAction(action := QAction(text, self))
-                action.setShortcut(keys)
-                action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
-                act = target.click if isinstance(target, QPushButton) else target
-                action.triggered.connect(lambda _, act=act: act())
-                if (
-                    test := target.isEnabled
-                    if isinstance(target, QPushButton)
-                    else needs.get(target)
-                ):
-                    self._available[action] = test
-        station.changed.connect(self._enable_menus)
-        station.ticked.connect(self._enable_menus)
-
-    def _enable_menus(self) -> None:
-        for action, available in self._available.items():
-            action.setEnabled(available())

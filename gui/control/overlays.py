@@ -3,13 +3,13 @@
 import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from chiphost.campaign.decoder_source import DEFAULT_GAMMA
 from chiphost.campaign.plan import Plan
-from chiphost.campaign.progress import RunControl
+from chiphost.campaign.progress import Progress, RunControl
 from chiphost.campaign.results import PointResult
 from chiphost.campaign.runner import run_campaign
 from chiphost.campaign.store import is_result_file
@@ -27,7 +27,11 @@ REFERENCES = {
     "ml": "Maximum likelihood",
     "uncoded": "Uncoded BPSK",
 }
-REFERENCE_LIMITS = {"min_frame_errors": 150, "max_frames": 4_000_000, "max_time": 20}
+_REFERENCE_LIMITS: dict[str, Any] = {
+    "min_frame_errors": 150,
+    "max_frames": 4_000_000,
+    "max_time": 20,
+}
 
 
 class Basis(NamedTuple):
@@ -59,6 +63,7 @@ class Overlays(QObject):
         super().__init__(parent)
         self.all = [Overlay(name, rule=rule) for rule, name in REFERENCES.items()]
         self.gamma = DEFAULT_GAMMA
+        self._announced = 0
         self._files, self._simulations = files, Worker(self)
 
     def add(self, path: Path, *, shown: bool = True) -> None:
@@ -90,9 +95,10 @@ class Overlays(QObject):
         curves: list[Curve] = []
         for overlay in (each for each in self.all if each.shown):
             self._bring_up_to_date(overlay, basis, x, y)
-            found = curves_of(overlay.points, x=x, y=y)
+            points = list(overlay.points)
+            found = curves_of(points, x=x, y=y)
             if overlay.rule and not found and span:
-                for point in overlay.points:
+                for point in points:
                     for curve in curves_of([point], x="ebn0_db", y=y):
                         marks = [curve.marks[0]._replace(x=end) for end in span]
                         label = f"{curve.label}, {point.point.ebn0_db:g} dB"
@@ -102,13 +108,19 @@ class Overlays(QObject):
             curves += found + overlay.outside
         return curves
 
+    def announce_progress(self) -> None:
+        points = sum(len(overlay.points) for overlay in self.all if overlay.control)
+        if points != self._announced:
+            self._announced = points
+            self.changed.emit()
+
     def release(self) -> None:
         for overlay in self.all:
             self._forget(overlay)
         self._simulations.close()
 
     def _bring_up_to_date(self, overlay: Overlay, basis: Basis, x: str, y: str) -> None:
-        gamma = self.gamma if overlay.rule == "mp" else None
+        gamma = (self.gamma,) if overlay.rule == "mp" else None
         wanted = (basis, gamma) if overlay.rule else (x, y)
         if overlay.made_for == wanted:
             return
@@ -129,9 +141,10 @@ class Overlays(QObject):
         if path := overlay.path:
             self._files.submit(lambda: _read(path, x, y), accept, otherwise=refuse)
         else:
-            plan = Plan(decoder=overlay.rule, gamma=gamma, **REFERENCE_LIMITS)  # type: ignore[arg-type]
+            plan = Plan(decoder=overlay.rule, gamma=gamma, **_REFERENCE_LIMITS)
+            finished = overlay.points  # grows as the simulation goes
             self._simulations.submit(
-                lambda: (_simulate(plan, basis, control), []), accept, otherwise=refuse
+                lambda: (_simulate(plan, basis, control, finished), []), accept, otherwise=refuse
             )
 
     def _forget(self, overlay: Overlay) -> None:
@@ -150,10 +163,16 @@ def _read(path: Path, x: str, y: str) -> tuple[list[PointResult], list[Curve]]:
     return points, []
 
 
-def _simulate(plan: Plan, basis: Basis, control: RunControl) -> list[PointResult]:
+def _simulate(
+    plan: Plan, basis: Basis, control: RunControl, finished: list[PointResult]
+) -> list[PointResult]:
+    def on_progress(progress: Progress) -> None:
+        if progress.current.stopped_by:
+            finished.append(progress.current)
+
     if basis.matrix is None:
         raise InputError("it needs a campaign or a bench with an LDPC code")
     with tempfile.TemporaryDirectory(prefix="chiphost-") as folder:
         write_text(code := Path(folder, "code.alist"), basis.matrix)
         plan = plan.replace(code=code, count=basis.counted, ebn0=basis.ebn0)
-        return run_campaign(plan, control=control).points
+        return run_campaign(plan, control=control, on_progress=on_progress).points

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import NamedTuple
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
@@ -64,6 +65,7 @@ class Station(QObject):
         self._devices = Worker(self)
         self._interrupter = ThreadPoolExecutor(1)
         self._read_at = 0.0
+        self._knob_turned = False  # a bias set by hand may be away from its safe value
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self._timer.start(_TICK_MS)
@@ -98,7 +100,7 @@ class Station(QObject):
         def run() -> Result:
             if control.stopped and self.securing:
                 raise InputError("overtaken by Make safe")
-            return job()
+            return self._noting(job)
 
         def finish(result: Result) -> None:
             self.activity = ""
@@ -125,8 +127,9 @@ class Station(QObject):
                 self.bench.close()
             # If the file is bad, no bench remains: falling back would mislabel a result.
             self.bench = self.simulated = self.readings = None
-            self.source, self.calibration, self.unsafe = source, calibration, False
-            self.bench = open_bench(source, calibration=calibration, confirm=self.operator.confirm)
+            self.source, self.calibration = source, calibration
+            self.unsafe = self._knob_turned = False
+            self.bench = open_bench(source, calibration=calibration, confirm=self._confirm)
             if not self.bench.file.link:
                 self._open()
 
@@ -157,6 +160,8 @@ class Station(QObject):
         self.securing = True
         self.operator.answer(False)
         interrupted = None
+        # Closing asks the operator about a manual bias, and verifying would ask once more.
+        verify = verify and not self._knob_turned
         # The device thread may be deep in a call, which closing from another thread cuts short.
         if self.bench and self.bench.file.link:
             interrupted = self._interrupter.submit(self.bench.close)
@@ -196,6 +201,22 @@ class Station(QObject):
                     rig.check()
             self._read()
 
+    def note(self, message: str) -> None:
+        """For jobs: a shut-down that failed must be known before the next job looks."""
+        self.unsafe |= NOT_SAFE in message
+
+    def _noting(self, job: Callable[[], Result]) -> Result:
+        try:
+            return job()
+        except ChiphostError as error:
+            self.note(str(error))
+            raise
+
+    def _confirm(self, request: str) -> bool:
+        agreed = self.operator.confirm(request)
+        self._knob_turned = not (agreed and self.securing)
+        return agreed
+
     def _open(self) -> None:
         self.required_bench().__enter__()
         self._read()
@@ -210,7 +231,8 @@ class Station(QObject):
         if not self.connected:
             self.readings, self._read_at = None, 0.0
         elif not self._devices.pending:
-            self._devices.submit(lambda: self.watch(check=True), otherwise=self._lost)
+            poll = partial(self.watch, check=True)
+            self._devices.submit(lambda: self._noting(poll), otherwise=self._lost)
         self.ticked.emit()
 
     def _lost(self, error: BaseException) -> None:
@@ -218,7 +240,6 @@ class Station(QObject):
         self.changed.emit()
 
     def _report(self, error: BaseException) -> None:
-        self.unsafe |= NOT_SAFE in str(error)
         # A job that Make safe cut short has nothing to add to that one's verdict.
         if isinstance(error, ChiphostError) and not self.securing:
             self.failed.emit(str(error))
@@ -230,11 +251,13 @@ class Station(QObject):
             if verify:
                 self.required_bench()
             return "No bench is connected."
-        with suppress(ChiphostError) if troubled or verify else nullcontext():
+        try:
             bench.close()
+        except ChiphostError:
+            troubled = True
         if not isinstance(bench.rig, HardwareRig):
             return "Safe: the simulated chip is off."
-        if not (verify or troubled or self.unsafe):
+        if not (verify or troubled or self.unsafe or self._knob_turned):
             return "The bench is disconnected."
         rest = "" if bench.file.supply else " chiphost does not control this bench's supply."
         return f"Safe: {', '.join(bench.rig.make_safe())}.{rest}"

@@ -26,6 +26,7 @@ class Workspace(QObject):
         for source in (self.station, self.background, self.overlays):
             source.failed.connect(self.failed)
         self.station.told.connect(self.told)
+        self.station.ticked.connect(self.overlays.announce_progress)
         self.campaign.retired.connect(partial(self.overlays.add, shown=False))
 
     def write(self, path: Path, job: Callable[[], object]) -> None:

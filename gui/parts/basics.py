@@ -34,11 +34,16 @@ class Text(QLabel):
             self.setWordWrap(True)
             policy = self.sizePolicy()
             policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
-            policy.setHorizontalStretch(1)
             self.setSizePolicy(policy)
 
+
+class Badge(Text):
+    """Says simulated or measured."""
+
+    def __init__(self) -> None:
+        super().__init__(role="unknown")
+
     def show_origin(self, origin: str | None) -> None:
-        """As a badge that says simulated or measured."""
         self.setText(origin.upper() if origin else "NOT CONNECTED")
         set_role(self, origin or "unknown")
 
@@ -65,6 +70,10 @@ def empty_notice(text: str) -> Text:
     notice = Text(text, role="empty", wrap=True)
     notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
     return notice
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def as_tip(text: str) -> str:
@@ -163,5 +172,6 @@ def _box(
         elif isinstance(item, QLayout):
             box.addLayout(item)
         else:
-            box.addWidget(item)
+            wraps = isinstance(item, Text) and item.wordWrap()
+            box.addWidget(item, wraps and direction == QBoxLayout.Direction.LeftToRight)
     return box

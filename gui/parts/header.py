@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QFrame
 from chiphost.bench.file import SIM, V_GAMMA
 from chiphost.inputs.quantities import format_quantity
 from gui.control.station import NOT_SAFE, Station
-from gui.parts.basics import Text, as_tip, button, column, row
+from gui.parts.basics import Badge, Text, as_tip, button, column, row
 
 _READOUTS = {
     "Vγ": "The set point. The Bench page has the read-back.",
@@ -24,7 +24,7 @@ class Header(QFrame):
         super().__init__()
         self.setObjectName("header")
         self._station = station
-        self.banner = Text()
+        self.banner = Badge()
         self.banner.setObjectName("banner")
         self.banner.setToolTip("Whether the bench is simulated. A board says so once it answers.")
         self.name, self.state = Text(role="strong", wrap=True), Text(role="note", wrap=True)

@@ -68,6 +68,7 @@ class Table(QTableView):
         self.down.setDefaultSectionSize(self.fontMetrics().height() + 7)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerItem)
         self.setCornerButtonEnabled(False)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)

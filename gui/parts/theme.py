@@ -39,9 +39,10 @@ QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px }}
 QTabWidget::pane {{ border: none; border-top: 1px solid {LINE} }}
 QTabBar::tab {{ padding: 7px 18px; color: {MUTED}; border-bottom: 3px solid transparent }}
 QTabBar::tab:selected {{ color: {INK}; border-bottom-color: {BLUE} }}
-QTableView, QListView, QPlainTextEdit {{ border: 1px solid {LINE} }}
+QTableView, QListView, QTreeView, QPlainTextEdit {{ border: 1px solid {LINE} }}
 QHeaderView {{ background: {PANEL} }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; padding: 3px 4px }}
+QTreeView::item {{ padding: 1px 4px }}
 QScrollArea {{ border: none }}
 #header {{ background: {INK} }}
 #header QLabel[role=value] {{ color: white; font-size: 13pt }}

@@ -26,7 +26,7 @@ version = 1
 # mismatch = 1  # scale of its imperfections; 0 is an ideal chip
 """
 _PORT_LINE = re.compile(
-    r"""^(\s*\[link\].*\n(?:(?![ \t]*\[).*\n)*?[ \t]*|[ \t]*link\.)"""
+    r"""^([ \t]*\[link\].*\n(?:(?![ \t]*\[).*\n)*?[ \t]*|[ \t]*link\.)"""
     r"""port\s*=\s*("[^"\n]*"|'[^'\n]*')""",
     re.MULTILINE,
 )

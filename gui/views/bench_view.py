@@ -7,9 +7,19 @@ from PyQt5.QtWidgets import QPlainTextEdit, QTreeWidget, QTreeWidgetItem, QWidge
 
 from chiphost.bench.bench import Bench
 from chiphost.bench.selftest import Check, run_selftest
-from gui.control.station import NOT_SAFE
 from gui.control.workspace import Workspace
-from gui.parts.basics import STRETCH, Text, as_tip, button, column, heading, panel, row, splitter
+from gui.parts.basics import (
+    STRETCH,
+    Text,
+    as_tip,
+    button,
+    column,
+    heading,
+    panel,
+    row,
+    scrolling,
+    splitter,
+)
 from gui.parts.theme import GREEN, MUTED, VERMILION
 from gui.views.bench_editor import BenchEditor
 from gui.views.bias_panel import BiasPanel
@@ -50,7 +60,7 @@ class BenchView(QWidget):
         )
         right.setStretchFactor(self.checks, 3)
         right.setStretchFactor(self.log, 1)
-        self.setLayout(column(splitter("bench", {self.editor: 620, panel(right): 740})))
+        self.setLayout(column(splitter("bench", {self.editor: 620, scrolling(panel(right)): 740})))
         station.changed.connect(self._draw)
 
     def record(self, message: str) -> None:
@@ -79,7 +89,14 @@ class BenchView(QWidget):
         station = self._station
         self.checks.clear()
         self._tested = station.bench
-        station.perform("self-testing", lambda: run_selftest(station.required_bench()), self._show)
+
+        def test() -> list[Check]:
+            checks = run_selftest(station.required_bench())
+            for check in checks:
+                station.note(check.detail)
+            return checks
+
+        station.perform("self-testing", test, self._show)
 
     def _show(self, checks: list[Check]) -> None:
         for check in checks:
@@ -90,7 +107,6 @@ class BenchView(QWidget):
             self.checks.resizeColumnToContents(place)
         failed = [f"{each.name}: {each.detail}" for each in checks if each.status == "fail"]
         if failed:
-            self._station.unsafe |= any(NOT_SAFE in each for each in failed)
             self._workspace.failed.emit(f"The self-test failed. {'; '.join(failed)}")
         else:
             self._workspace.told.emit("The self-test found no failure.")

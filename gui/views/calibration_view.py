@@ -13,7 +13,7 @@ from calibration.report import write_report
 from chiphost.bench.calibration_file import Calibration, load_calibration
 from gui.control.workspace import Workspace
 from gui.parts import basics
-from gui.parts.basics import STRETCH, Text, ask_for_file, button, column, heading, panel, row
+from gui.parts.basics import STRETCH, Badge, Text, ask_for_file, button, column, heading, panel, row
 from gui.parts.form import Field, Form, check_entries
 from gui.views.finding_view import FindingView, title_of
 from gui.views.plan_fields import SWEEP_HELP
@@ -64,7 +64,7 @@ class CalibrationView(QWidget):
         self._bar.setTextVisible(False)
         self.run = button("Run", self._run, "Run the ticked procedures in order.", role="primary")
         self.stop = button("Stop", self._stop, "Finished procedures are kept.")
-        self.origin, self.caption = Text(), Text(wrap=True)
+        self.origin, self.caption = Badge(), Text(wrap=True)
         self.open = button("Open…", self._ask_to_open, "Look at a calibration file.")
         self.report = button("Save report…", self._ask_for_report, "Every finding, as HTML.")
         self.apply = button("Apply", self._apply, "Use it for campaigns.", role="primary")
@@ -118,7 +118,9 @@ class CalibrationView(QWidget):
             use = "applied" if found == applied else "not applied"
             self.caption.setText(f"Chip {found.chip_id}, {self._path.name}: {use}")
         else:
-            self.caption.setText("A calibration is applied." if applied else "None is applied.")
+            self.caption.setText(
+                "A calibration is applied." if applied else "No calibration is applied."
+            )
         if (
             bench
             and applied

@@ -51,10 +51,11 @@ class ComparePanel(QWidget):
         self._draw_choices()
 
     def show_legend(self, curves: Sequence[Curve]) -> None:
-        wanted: list[tuple[str, Style | None]] = [
-            (curve.title, Style.of(place, curve))
-            for place, curve in enumerate(curves[:_LEGEND_ENTRIES])
-        ]
+        wanted: list[tuple[str, Style | None]] = []
+        for place, curve in enumerate(curves[:_LEGEND_ENTRIES]):
+            if place == 0 or curve.origin != curves[place - 1].origin:
+                wanted.append((f"{curve.origin.capitalize()}:", None))
+            wanted.append((curve.label, Style.of(place, curve)))
         if rest := curves[_LEGEND_ENTRIES:]:
             origins = " and ".join(sorted({curve.origin for curve in rest}))
             wanted.append((f"and {len(rest):,} more ({origins}); point at a mark", None))

@@ -17,7 +17,18 @@ from chiphost.model.matrix_files import parse_alist
 from gui.control.overlays import REFERENCES
 from gui.control.workspace import Workspace
 from gui.parts import basics
-from gui.parts.basics import STRETCH, Page, Text, button, column, heading, panel, row
+from gui.parts.basics import (
+    STRETCH,
+    Badge,
+    Page,
+    Text,
+    button,
+    column,
+    counted,
+    heading,
+    panel,
+    row,
+)
 from gui.views.frame_grid import FrameGrid, unsatisfied_checks
 
 _REPLAYS = 100
@@ -32,6 +43,7 @@ class FramesView(Page):
         self._frames: tuple[FailedFrame, ...] = ()
         self._asked: object = None
         self._code: Code | None = None
+        self._verdict = ""
         self._answers: dict[str, U8] = {}
         self.point, self.frame, self.rule = QComboBox(), QListWidget(), QComboBox()
         self.point.setToolTip("Points that have failed frames")
@@ -50,13 +62,13 @@ class FramesView(Page):
             f"Decode this frame {_REPLAYS} times, at its own Vγ and decode time.",
             role="primary",
         )
-        self.origin, self.summary = Text(), Text(role="strong", wrap=True)
+        self.origin, self.summary = Badge(), Text(role="strong", wrap=True)
         self.verdict, self.grid = Text(wrap=True), FrameGrid()
         key = "Red: a wrong bit, or a sign that the noise flipped. Grey: a failing check's bits."
         bar = row(self.origin, Text("Point"), self.point, STRETCH, Text("Reference"), self.rule)
         bar.addLayout(row(Text("γ"), self.gamma, self.replay))
         detail = column(self.summary, self.verdict, self.grid, Text(key, role="note", wrap=True))
-        parts = {panel(column(heading("Failed frames"), self.frame)): 190, panel(detail): 1150}
+        parts = {panel(column(heading("Failed frames"), self.frame)): 200, panel(detail): 1150}
         layout = column(bar, basics.splitter("frames", parts), margin=10)
         layout.setStretch(1, 1)
         self._stack = QStackedWidget()
@@ -92,8 +104,7 @@ class FramesView(Page):
             self.frame.blockSignals(True)
             self.frame.clear()
             self.frame.addItems(
-                f"{each.index:,}: {np.count_nonzero(each.sent != each.decoded)} wrong"
-                for each in frames
+                f"frame {each.index:,}: {_wrong_bits(each, each.decoded)}" for each in frames
             )
             self.frame.setCurrentRow(kept)
             self.frame.blockSignals(False)
@@ -114,7 +125,8 @@ class FramesView(Page):
         own = "Decoded" if frame.dac_codes is None else "Latched"
         self._code, self._answers = None, {own: frame.decoded}
         self.origin.show_origin(result.subject.origin)
-        self._show(frame, "")
+        self._verdict = ""
+        self._show(frame)
         if (matrix := result.subject.matrix) is None:
             return
 
@@ -128,21 +140,25 @@ class FramesView(Page):
         def accept(found: tuple[Code, U8] | None) -> None:
             if found and asked is self._asked:
                 self._code, self._answers["Reference"] = found
-                wrong = np.count_nonzero(found[1] != frame.sent)
-                outcome = f"also fails, on {wrong} bits" if wrong else "decodes it correctly"
-                self._show(frame, f"The reference ({REFERENCES[rule]}, simulated) {outcome}.")
+                outcome = "decodes it correctly"
+                if (found[1] != frame.sent).any():
+                    outcome = f"also fails, with {_wrong_bits(frame, found[1])}"
+                self._verdict = f"The reference ({REFERENCES[rule]}, simulated) {outcome}."
+                self._show(frame)
 
         self._workspace.background.submit(decode, accept)
 
-    def _show(self, frame: FailedFrame, verdict: str) -> None:
-        summary = (
-            f"Frame {frame.index:,}: {np.count_nonzero(frame.sent != frame.decoded)} wrong bits"
-        )
+    def _show(self, frame: FailedFrame, replayed: str = "") -> None:
+        summary = f"Frame {frame.index:,}: {_wrong_bits(frame, frame.decoded)}"
         if self._code:
             failing = len(unsatisfied_checks(self._code, frame))
-            summary += f", {failing} unsatisfied checks" if failing else ", yet a valid codeword"
+            summary += (
+                f", {counted(failing, 'unsatisfied check')}"
+                if failing
+                else ", yet a valid codeword"
+            )
         self.summary.setText(summary)
-        self.verdict.setText(verdict)
+        self.verdict.setText(f"{self._verdict} {replayed}")
         self.grid.show_frame(frame, self._code, self._answers)
         self._enable()
 
@@ -185,6 +201,10 @@ class FramesView(Page):
                 )
 
         station.perform("replaying a frame", play, accept)
+
+
+def _wrong_bits(frame: FailedFrame, decided: U8) -> str:
+    return counted(int(np.count_nonzero(frame.sent != decided)), "wrong bit")
 
 
 @lru_cache(maxsize=1)

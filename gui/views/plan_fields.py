@@ -6,7 +6,7 @@ from gui.parts.form import Field
 SWEEP_HELP = "One value, a list, or start:stop:step."
 
 _YES_NO = (("default", None), ("yes", True), ("no", False))
-_SOURCES = (("the chip on the bench", None), *((f"model: {name}", name) for name in DECODERS))
+_SOURCES = (("chip on the bench", None), *((f"model: {name}", name) for name in DECODERS))
 _COUNTS = (("default", None), ("whole codeword", "codeword"), ("information bits", "info"))
 _SAMPLING = (("plain Monte Carlo", None), ("importance", True))
 
@@ -20,7 +20,7 @@ SWEEP = (
 )
 STOPPING = (
     Field("min_frame_errors", "Failed frames", "", "Enough for a point; 0 is never enough.", "150"),
-    Field("max_frames", "Frame limit", "", "For each point, such as 1e6.", "1e8, if no time limit"),
+    Field("max_frames", "Frame limit", "", "For each point, such as 1e6.", "1e8, unless timed"),
     Field("max_time", "Time limit", "s", "For each point, such as 10 min.", "none"),
 )
 RECORD = (

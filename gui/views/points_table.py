@@ -6,18 +6,18 @@ from PyQt5.QtCore import Qt
 
 from chiphost.report import table
 from gui.control.campaign import Campaign
-from gui.parts.basics import Page, Text, column, row
+from gui.parts.basics import Badge, Page, Text, column, row
 from gui.parts.table import Cell, Table
 
 _SAMPLE = 12  # rows that decide the columns and their widths
-_PADDING = 14
+_PADDING = 11
 
 
 class PointsTable(Page):
     def __init__(self, campaign: Campaign) -> None:
         super().__init__()
         self._campaign = campaign
-        self.origin, self.caption = Text(), Text(role="note", wrap=True)
+        self.origin, self.caption = Badge(), Text(role="note", wrap=True)
         self.table = Table(Qt.AlignmentFlag.AlignRight)
         self.table.setAlternatingRowColors(True)
         self.table.setAccessibleName("Points")
@@ -52,8 +52,8 @@ class PointsTable(Page):
         self.table.fill(
             list(texts), range(len(points)), lambda at, across: Cell(makers[across](points[at]))
         )
-        if following:
-            self.table.scrollToBottom()
         width_of = self.table.fontMetrics().horizontalAdvance
         for place, (name, column_texts) in enumerate(texts.items()):
             self.table.setColumnWidth(place, _PADDING + max(map(width_of, [name, *column_texts])))
+        if following:
+            self.table.scrollToBottom()

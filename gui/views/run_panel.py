@@ -6,7 +6,7 @@ from PyQt5.QtWidgets import QProgressBar, QWidget
 
 from gui.control.campaign import Campaign
 from gui.control.station import Station
-from gui.parts.basics import Text, button, column, row, set_role
+from gui.parts.basics import Text, button, column, counted, row, set_role
 from gui.views.plan_form import PlanForm
 
 _STEPS = 1000
@@ -14,7 +14,7 @@ _LONGEST_SECONDS = 1e9
 _STATES = {
     "idle": "Ready",
     "running": "Running",
-    "paused": "Paused; the chip stays powered",
+    "paused": "Paused; the bench stays as it is",
     "stopping": "Stopping…",
     "stopped": "Stopped. Finished batches are saved.",
     "failed": "Interrupted. Finished batches are saved.",
@@ -72,11 +72,12 @@ class RunPanel(QWidget):
             if not (points and campaign.path):
                 return "Preparing…" if campaign.active else "No file is written before Start."
             frames = sum(each.counts.frames for each in points)
-            return f"{len(points):,} points, {frames:,} frames\nin {campaign.path.name}"
+            return f"{counted(len(points), 'point')}, {frames:,} frames\nin {campaign.path.name}"
         counts = progress.current.counts
         left = timedelta(seconds=round(min(progress.remaining_s, _LONGEST_SECONDS)))
+        forecast = f"; about {left} left" if campaign.active else ""
         return (
-            f"Point {progress.number:,} of {progress.points:,}; about {left} left\n"
+            f"Point {progress.number:,} of {progress.points:,}{forecast}\n"
             f"{progress.current.point}\n"
             f"{counts.frame_errors:,} failed of {counts.frames:,} frames"
         )
