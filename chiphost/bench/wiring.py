@@ -49,7 +49,8 @@ class Wiring(Settings):
         code = self.reorder_bits(np.asarray(words, np.uint8)).astype(np.int64)
         if self.coding == "sign-magnitude":
             return np.where(code >= _SIGN, _SIGN - code, code)
-        return code - _SIGN if self.coding == "offset-binary" else (code ^ _SIGN) - _SIGN
+        values: I64 = (code if self.coding == "offset-binary" else code ^ _SIGN) - _SIGN
+        return values
 
     def reorder_bits(self, words: U8) -> U8:
         """Between a DAC code and the word that is shifted; its own inverse."""

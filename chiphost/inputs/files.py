@@ -13,6 +13,7 @@ from chiphost.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MEGABYTE = 2**20
+SQLITE_MAGIC = b"SQLite format 3\0"
 
 _log = logging.getLogger(__name__)
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
@@ -35,6 +36,14 @@ def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
     if too_large or len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes // MEGABYTE} MB for such a file")
     return data
+
+
+def read_header(path: PathLike) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(100)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {reason(error)}") from None
 
 
 def read_text(path: PathLike, *, max_bytes: int) -> str:
@@ -84,6 +93,8 @@ def _warn_of_guess(text: str, name: str) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is written whole."""
     target = Path(path)
+    if target.is_file() and read_header(target).startswith(SQLITE_MAGIC):
+        raise InputError(f"{path} is a result file or another database; it was not overwritten")
     scratch = target.parent / f".{os.getpid()}.{target.name}"
     try:
         try:
@@ -98,6 +109,27 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def locked(path: PathLike | None) -> Iterator[None]:
+    """Keep other chiphost programs from writing `path`. The lock ends with the process."""
+    if path is None:
+        yield
+        return
+    from filelock import FileLock, Timeout
+
+    try:
+        real = Path(path).resolve()
+        if not real.parent.is_dir():
+            raise FileNotFoundError(f"the folder {real.parent} does not exist")
+        lock = FileLock(real.parent / f".{real.name}.lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{path} is in use by another chiphost program") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write {path}: {reason(error)}") from None
+    with lock:
+        yield
 
 
 def reason(error: Exception) -> str:

@@ -12,6 +12,7 @@ from chiphost.inputs.quantities import parse_count, parse_quantity
 
 Count = Annotated[int, BeforeValidator(parse_count)]
 Number = Annotated[float, BeforeValidator(partial(parse_quantity, unit=""))]
+Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, unit="dB"))]
 Seconds = Annotated[float, BeforeValidator(partial(parse_quantity, unit="s"))]
 Volts = Annotated[float, BeforeValidator(partial(parse_quantity, unit="V"))]
 VoltsPerSecond = Annotated[float, BeforeValidator(partial(parse_quantity, unit="V/s"))]
