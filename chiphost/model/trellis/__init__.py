@@ -1,0 +1,1 @@
+"""Convolutional and turbo codes, decoded by the forward-backward algorithm."""
