@@ -1,0 +1,61 @@
+"""The seam between the runner and whatever decodes the frames."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol
+
+from chiphost.bench.noise_law import Tilt
+from chiphost.campaign.point import Point
+from chiphost.model.counts import Counts
+
+
+class Task(Protocol):
+    def __call__(self, *, key: int, first: int, frames: int, keep: int) -> Counts:
+        """Counts for these frames, with the first `keep` that failed."""
+
+
+class Prepared(NamedTuple):
+    task: Task
+    decode_time_s: float | None = None
+    tilt: Tilt | None = None
+
+
+class FrameSource:
+    """Made from a plan, which it checks whole, without touching a device.
+
+    The defaults here suit a source that is pure computation.
+    """
+
+    points: list[Point]
+    label: str
+    n: int
+    k: int
+    counted_bits: int
+    matrix: str | None = None
+    settings: dict[str, Any]
+
+    @property
+    def parallel(self) -> bool:
+        """Whether tasks can be pickled, run side by side, and thrown away."""
+        return True
+
+    @property
+    def simulated(self) -> bool:
+        return True
+
+    @property
+    def retries(self) -> int:
+        return 0
+
+    @contextmanager
+    def opened(self) -> Iterator[dict[str, Any]]:
+        """Yields what to record about the devices."""
+        yield {}
+
+    def prepare(self, point: Point, tilt: Tilt | None) -> Prepared:
+        """Go to the point. `tilt` is the one stored with it, if it is being resumed."""
+        raise NotImplementedError
+
+    def supervise(self) -> float | None:
+        """Raise if the frames since the last call cannot be trusted. Returns the power in watts."""
+        return None
