@@ -1,0 +1,49 @@
+"""Every experiment by name, and the page that sums up a run of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from chiphost.errors import InputError
+from chiphost.inputs.settings import suggest
+from chiphost.report.published import chip_paper, long_codes, trellis_paper
+from chiphost.report.published.workspace import Outcome, Workspace
+
+# Named for the paper and its figure.
+EXPERIMENTS: dict[str, Callable[[Workspace], Outcome]] = {
+    "chip-3": long_codes.gamma_and_snr,
+    "chip-12": chip_paper.against_software,
+    "chip-13": chip_paper.against_min_sum,
+    "chip-14": chip_paper.voltages,
+    "chip-15": chip_paper.decode_times,
+    "chip-table-2": chip_paper.power,
+    "algorithm-3": long_codes.log_sum,
+    "algorithm-6": long_codes.node_degrees,
+    "algorithm-7": long_codes.three_rules,
+    "algorithm-8": long_codes.length_2048,
+    "algorithm-9": long_codes.noisy_messages,
+    "trellis-3": trellis_paper.turbo_iterations,
+    "trellis-4": trellis_paper.turbo_against_log_map,
+    "trellis-7-8": trellis_paper.tail_biting,
+}
+
+
+def select(requests: Sequence[str]) -> list[str]:
+    """Experiments for names, for a paper's name, or for "all"."""
+    names = []
+    for request in requests:
+        found = [each for each in EXPERIMENTS if request in ("all", each, each.split("-")[0])]
+        if not found:
+            raise InputError(
+                f"no experiment is called {request!r}; {suggest(request, EXPERIMENTS)}"
+            )
+        names += found
+    return list(dict.fromkeys(names))
+
+
+def to_markdown(outcomes: Mapping[str, Outcome]) -> str:
+    sections = (
+        f"## {name} ({outcome.origin})\n\n| published | obtained | verdict |\n| --- | --- | --- |\n"
+        + "".join(f"| {c.published} | {c.obtained} | {c.judgement} |\n" for c in outcome.claims)
+        + f"\n![{name}]({name}.png)\n"
+        for name, outcome in outcomes.items()
+    )
+    return "\n".join(sections)
