@@ -1,0 +1,3 @@
+from chiphost.cli.main import main
+
+main()

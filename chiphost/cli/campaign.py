@@ -1,0 +1,72 @@
+"""A campaign at the terminal: from flags to a plan, and from results to a table and a plot."""
+
+import logging
+import shutil
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from chiphost.campaign.plan import Plan, load_plan
+from chiphost.campaign.results import PointResult
+from chiphost.campaign.runner import run_campaign
+from chiphost.campaign.store import default_result_path
+from chiphost.cli import common
+from chiphost.cli.progress import Display
+from chiphost.errors import FaultError, InputError
+from chiphost.inputs.settings import SettingError
+from chiphost.report import table
+
+_log = logging.getLogger(__name__)
+
+
+def plan_from_flags(flags: dict[str, Any]) -> Plan:
+    given = {key: flags[key] for key in Plan.model_fields if flags.get(key) is not None}
+    base = load_plan(flags["plan"]) if flags["plan"] else Plan()
+    if not (base.out or "out" in given):
+        # A plan file resumes by default. Bare flags start afresh, and overwrite nothing.
+        given["out"] = default_result_path(flags["plan"])
+    try:
+        return base.replace(**given)
+    except SettingError as error:
+        if error.keys and error.keys[0] in given:
+            raise InputError(f"--{error.keys[0].replace('_', '-')}: {error.problem}") from None
+        raise
+
+
+def run_and_report(plan: Plan, *, draw: bool) -> None:
+    out = Path(str(plan.out))
+    try:
+        with closing(Display()) as display:
+            results = run_campaign(plan, on_progress=display.show, confirm=display.confirm)
+    except (KeyboardInterrupt, FaultError) as error:
+        if out.exists():
+            word = "Stopped" if isinstance(error, FaultError) else "Interrupted"
+            common.tell(f"{word}. Finished batches are kept; to resume, run again with --out {out}")
+        raise
+    print_results(results.points)
+    print(f"\nResults: {out}")
+    if "die_seed" in results.swept_axes():
+        print(f"For the spread over dies: chiphost yield {out} --target-ber 1e-3")
+    if draw:
+        from chiphost.report.plot import plot
+
+        try:
+            plot(results, out.with_suffix(".png"))
+            print(f"Plot:    {out.with_suffix('.png')}")
+        except InputError as error:  # the campaign itself succeeded
+            _log.warning(f"no plot: {error}")
+
+
+def print_results(points: list[PointResult]) -> None:
+    axes = table.axis_columns(points)
+    rates, effort = (
+        table.filled_columns(points, each) for each in (table.RATE_CELLS, table.EFFORT_CELLS)
+    )
+    print(common.one_line(table.caption(points)))
+    wide = common.table_lines(axes | rates | effort)
+    if len(wide[0]) <= shutil.get_terminal_size((200, 0)).columns:
+        print("\n".join(wide))
+    else:
+        common.print_table(axes | rates)
+        print()
+        common.print_table(axes | effort)

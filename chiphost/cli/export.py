@@ -1,0 +1,32 @@
+"""`chiphost export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chiphost.cli.options import ResultFile, option
+
+app = typer.Typer()
+
+
+@app.command()
+def export(
+    file: ResultFile,
+    format: Annotated[str | None, option("[csv, or as --out ends]", "csv|json|mat")] = None,
+    out: Annotated[Path | None, option("[standard output; for mat, FILE.mat]", "FILE")] = None,
+) -> None:
+    """Write results as CSV, JSON or a MATLAB file."""
+    from chiphost.campaign.store import load_results
+    from chiphost.report import export as formats
+
+    kind = formats.checked_format(format) if format else None
+    results = load_results(file)
+    if out or kind == "mat":
+        out = out or file.with_suffix(".mat")
+        formats.export(results, out, format=kind)
+        print(f"Wrote {out}")
+    else:
+        text = formats.to_json(results) if kind == "json" else formats.to_csv(results)
+        sys.stdout.buffer.write(text.encode())

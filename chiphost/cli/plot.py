@@ -1,0 +1,27 @@
+"""`chiphost plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chiphost.cli.options import option
+
+app = typer.Typer()
+
+_AXES = "ebn0, v-gamma, decode-time, gamma, message-noise, mismatch, die-seed or energy."
+
+
+@app.command()
+def plot(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Result or CSV files.")],
+    out: Annotated[Path, option("A .png, .svg or .pdf file. [ber.png]", "FILE")] = Path("ber.png"),
+    x: Annotated[str | None, option(f"{_AXES} [the first that is swept]", "AXIS", "--x")] = None,
+    y: Annotated[str, option("[ber]", "ber|fer", "--y")] = "ber",
+    title: Annotated[str, option("A title above the plot.", "TEXT")] = "",
+) -> None:
+    """Draw error rates from one or more files."""
+    from chiphost.report.plot import plot as draw
+
+    draw(files, out, x=x, y=y, title=title)
+    print(f"Plot: {out}")
