@@ -50,13 +50,21 @@ def _offsets(figure: Figure, _: Calibration, finding: Finding) -> None:
 
 
 def _search(title: str) -> Callable[[Figure, Calibration, Finding], None]:
-    def draw(figure: Figure, calibration: Calibration, finding: Finding) -> None:
-        axes = figure.subplots()
-        curve = _curve(ebn0_of(finding), calibration, finding["candidates"], "value")
-        handles = draw_curves(axes, [curve], x="v_gamma")
-        axes.set(xlabel=title)
-        best = axes.axvline(finding["best"], color=COLOURS[1], label=f"best: {finding['best']:g}")
-        axes.legend(handles=[*handles, best], fontsize=8)
+    def draw(figure: Figure, _: Calibration, finding: Finding) -> None:
+        # Candidates ran for different lengths, so only the same frames can be compared.
+        ratio, effort = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+        rows = finding["candidates"]
+        values = [row["value"] for row in rows]
+        ratios = [row["bit_errors"] / (row["best_bit_errors"] or np.nan) for row in rows]
+        ratio.semilogy(values, ratios, "o-", color=COLOURS[0], markersize=4)
+        ratio.axvline(finding["best"], color=COLOURS[1], label=f"best: {finding['best']:g}")
+        ratio.set(ylabel=f"BER over the best's on the\nsame frames, {ebn0_of(finding)}")
+        ratio.yaxis.set_major_formatter("{x:g}")
+        ratio.yaxis.set_minor_formatter("{x:g}")
+        ratio.legend(fontsize=8)
+        ratio.grid(which="both", alpha=0.3)
+        effort.vlines(values, 0, [row["frames"] for row in rows], color="grey", linewidth=4)
+        effort.set(xlabel=title, ylabel="frames")
 
     return draw
 

@@ -34,11 +34,13 @@ def _race(probe: Probe, name: str, candidates: Sequence[float]) -> dict[str, Any
         raise InputError(f"a search needs at least two values of {name}")
     goal, limit = probe.options.min_frame_errors, probe.options.max_frames
     counts = dict.fromkeys(candidates, Counts())
+    bit_errors: dict[tuple[float, int], int] = {}  # by candidate and frames so far
     alive, frames, failures = list(candidates), _FIRST_FRAMES, 0
     while True:
         probe.doing(f"{len(alive)} candidates left", math.log1p(failures) / math.log(2 * goal))
         for value in sorted(alive):  # in order, so that the bias moves least
             counts[value] = probe.count(Setting(**{name: value}), counts[value], frames)
+            bit_errors[value, frames] = counts[value].bit_errors
         alive.sort(key=lambda value: counts[value].bit_errors)
         leader = counts[alive[0]]
         failures = leader.frame_errors
@@ -60,5 +62,13 @@ def _race(probe: Probe, name: str, candidates: Sequence[float]) -> dict[str, Any
         "best": best,
         "at_edge": best in (candidates[0], candidates[-1]),
         "confirmed": record_of(fresh),
-        "candidates": [{"value": value} | record_of(counts[value]) for value in candidates],
+        "candidates": [
+            {
+                "value": value,
+                "bit_errors": each.bit_errors,
+                "best_bit_errors": bit_errors[best, each.frames],  # on the very same frames
+                **record_of(each),
+            }
+            for value, each in counts.items()
+        ],
     }

@@ -37,7 +37,7 @@ def _wiring(calibration: Calibration, finding: Finding) -> list[str]:
         return ["The wiring that was found has been taken out of this file."]
     return [
         f"DAC coding {wiring.coding}, {wiring.bit_order}; a high output is bit "
-        f"{wiring.output_high}. Fit {finding['fit']:.3f}; the next best, {finding['next_fit']:.3f}.",
+        f"{wiring.output_high}. Fit {finding['fit']:.3f}; next best {finding['next_fit']:.3f}.",
         f"Nodes are numbered by input position. Output order: {_nodes(list(wiring.output_order))}.",
         f"{len(calibration.checks)} checks, k = {finding['k']}. The weakest check followed its "
         f"parity with a correlation of {finding['weakest_check']:.2f}.",
@@ -70,7 +70,7 @@ def _gamma(_: Calibration, finding: Finding) -> list[str]:
         f"{row['v_gamma']:g} V: no γ matches"
         if row["gamma"] is None
         else f"{row['v_gamma']:g} V: γ = {row['gamma_lsb']:g} LSB, or {row['gamma']:.2f} LLR at "
-        f"{ebn0_of(finding)}; {row['agreement']:.1%} of bits agree"
+        f"{ebn0_of(finding)}; {row['agreement']:.1%} of decisions agree"
         for row in finding["points"]
     ]
 
@@ -94,7 +94,7 @@ def _tradeoff(_: Calibration, finding: Finding) -> list[str]:
 
     cheapest = setting(finding["cheapest"]) if finding["cheapest"] else "none of those tried"
     return [
-        f"Cheapest setting for a BER of {finding['target_ber']:g} at {ebn0_of(finding)}: {cheapest}.",
+        f"Cheapest for a BER of {finding['target_ber']:g} at {ebn0_of(finding)}: {cheapest}.",
         *(f"Pareto front: {setting(row)}" for row in finding["points"] if row["pareto"]),
     ]
 

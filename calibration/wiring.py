@@ -64,8 +64,9 @@ def _match_positions(words: U8, pins: I64) -> tuple[int, ...]:
     strength = np.abs(correlation).reshape(NODES, NODES, DAC_BITS).max(axis=2)
     second, first = np.sort(strength, axis=1)[:, -2:].T
     order = strength.argmax(axis=1)
-    shared = np.bincount(order, minlength=NODES)[order] > 1
-    unclear = np.flatnonzero((first < _CLEAR) | (first < 2 * second) | shared)
+    clear = (first >= _CLEAR) & (first >= 2 * second)
+    shared = np.bincount(order[clear], minlength=NODES)[order] > 1
+    unclear = np.flatnonzero(~clear | shared)
     if len(unclear) == NODES:
         raise InconclusiveError(
             "no output follows any input: check the supply, the biases, the pin polarities in "
@@ -90,5 +91,5 @@ def _hypotheses(order: tuple[int, ...]) -> list[Wiring]:
 def _fit(wiring: Wiring, response: np.typing.NDArray[np.floating]) -> float:
     """Under the true wiring, the mean output rises with the value, however it saturates."""
     values = wiring.to_values(np.arange(LEVELS)) * (-1 if wiring.output_high else 1)
-    shapes = (np.tanh(values / width) for width in (4, 8, 16, 32, 64))
+    shapes = (np.tanh(values / width) for width in 2.0 ** np.arange(-1, 7, 0.5))
     return max(float(np.corrcoef(shape, response)[0, 1]) for shape in shapes)
