@@ -9,7 +9,7 @@ from chiphost.errors import InputError
 from chiphost.model.code import Code, check_size
 
 MAX_VARIABLE_DEGREE = 16
-_PATIENCE = 100_000  # swaps in a row that remove no short cycle
+_PATIENCE = 30_000  # swaps in a row that remove no short cycle
 
 
 def make_regular_code(*, n: int, variable_degree: int, check_degree: int, seed: int) -> Code:

@@ -6,6 +6,8 @@ adds, rotations and XORs, which suit both vector lanes and a small FPGA.
 
 import hashlib
 import json
+from collections.abc import Callable
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -14,6 +16,8 @@ ROUNDS = 20
 ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 KEY_PARITY = 0x1BD11BDA
 
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
 
 def derive_key(*parts: object) -> int:
     """A 64-bit key that depends on these JSON values and on nothing else."""
@@ -21,7 +25,11 @@ def derive_key(*parts: object) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 
-@numba.njit(forceinline=True)
+def _inline(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(forceinline=True)(function))
+
+
+@_inline
 def _round(x0: np.uint32, x1: np.uint32, number: int) -> tuple[np.uint32, np.uint32]:
     # numba widens every result to 64 bits; the casts let LLVM keep 32-bit lanes.
     rotation = ROTATIONS[number % 8]
@@ -29,7 +37,7 @@ def _round(x0: np.uint32, x1: np.uint32, number: int) -> tuple[np.uint32, np.uin
     return x0, np.uint32(((x1 << rotation) | (x1 >> (32 - rotation))) ^ x0)
 
 
-@numba.njit(forceinline=True)
+@_inline
 def _four_rounds(
     x0: np.uint32, x1: np.uint32, add0: np.uint32, add1: np.uint32, group: int
 ) -> tuple[np.uint32, np.uint32]:
@@ -40,7 +48,7 @@ def _four_rounds(
     return np.uint32(x0 + add0), np.uint32(x1 + add1 + group + 1)
 
 
-@numba.njit(forceinline=True)
+@_inline
 def threefry2x32(
     key0: np.uint32, key1: np.uint32, counter0: np.uint32, counter1: np.uint32
 ) -> tuple[np.uint32, np.uint32]:

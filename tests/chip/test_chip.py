@@ -89,7 +89,7 @@ def test_the_best_v_gamma_is_inside_the_published_range(ebn0_db, frames):
 
 
 def test_a_short_decode_time_costs_the_published_factor():
-    # About 500 failed frames at 2.5 µs give the ratio, near 11, to 6 %.
+    # About 500 failed frames at 2.5 µs give the ratio, near 10, to 6 %.
     assert 8 < ber(7, 500_000, seconds=833e-9) / ber(7, 500_000) < 20
 
 

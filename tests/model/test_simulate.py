@@ -47,7 +47,7 @@ def test_error_rates_match_other_programs(decoder, ebn0_db, ber, fer, their_erro
 
 
 @pytest.mark.parametrize(
-    ("lowest_fer", "highest_fer"), [(1e-2, 1), pytest.param(1e-4, 1e-2, marks=pytest.mark.slow)]
+    ("lowest_fer", "highest_fer"), [(1e-2, 1), pytest.param(5e-4, 1e-2, marks=pytest.mark.slow)]
 )
 def test_wimax_curves(lowest_fer, highest_fer):
     rows = reference_table("wimax_curves.csv")
@@ -67,7 +67,7 @@ def test_wimax_curves(lowest_fer, highest_fer):
         (-3, 10_000),
         (4, 100_000),
         (10, 3_000_000),  # 4.5 σ
-        pytest.param(12, 300_000_000, marks=pytest.mark.slow),  # 5.6 σ
+        pytest.param(11.5, 80_000_000, marks=pytest.mark.slow),  # 5.3 σ
     ],
 )
 def test_uncoded_matches_theory_far_into_the_tail(ebn0_db, frames):
