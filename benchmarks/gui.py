@@ -61,6 +61,7 @@ def measure(window: Window) -> tuple[dict[str, float], float]:
     longest_stall(after(1))
     start(_THOUSAND_POINTS)
     stalls["first run, 0 to 1,000 points"] = longest_stall(idle)
+    longest_stall(lambda: view.rates.up_to_date)
     plotted = sum(len(curve.marks) for curve in view.rates.plot.curves)
     if plotted != 1000:
         raise SystemExit(f"{plotted} points were plotted: {window.messages.text.text()}")

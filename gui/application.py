@@ -8,18 +8,21 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from PyQt5.QtCore import QSettings, Qt
+from PyQt5.QtCore import QEventLoop, QSettings, Qt, QTimer
 from PyQt5.QtWidgets import QApplication
 
 from chiphost.bench.bench import open_bench
 from chiphost.bench.file import SIM, load_bench_file
 from chiphost.campaign.plan import Plan, load_plan
+from gui.parts.basics import empty_notice
 from gui.parts.theme import apply_theme
 from gui.window import Window
 
 # Qt takes the GIL anew for each Python callback of a repaint. At Python's default of 5 ms a turn,
 # a busy worker would stretch one repaint to a second.
 _SWITCH_INTERVAL = 2e-4
+_FULL_COLLECTION_RARITY = 1000
+_NOTICE_MS = 50  # for it to be painted
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -45,10 +48,25 @@ def start_qt() -> QApplication:
     )
     application = QApplication(["chiphost"])
     apply_theme(application)
-    open_bench(SIM)  # loading the compiler holds the GIL, so it is done before there is a window
+    _load_kernels()
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    gc.freeze()  # a full collection would walk every library's objects, with the window stopped
+    # A full collection stops every thread, so it skips the libraries' objects and comes seldom.
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], _FULL_COLLECTION_RARITY)
     return application
+
+
+def _load_kernels() -> None:
+    """Before there is a window, because this holds the GIL and cannot be stopped."""
+    notice = empty_notice("Starting chiphost…\nThe first start compiles the simulated chip.")
+    notice.setWindowFlag(Qt.WindowType.SplashScreen)
+    notice.resize(440, 140)
+    notice.show()
+    QTimer.singleShot(_NOTICE_MS, (loop := QEventLoop()).quit)
+    loop.exec()
+    with open_bench(SIM) as bench:
+        bench.measure(ebn0_db=0, frames=1)
+    notice.hide()
 
 
 @contextmanager

@@ -65,6 +65,7 @@ class Window(QMainWindow):
         workspace.told.connect(self.bench_view.record)
         station.began.connect(self.messages.clear_passing)
         station.began.connect(self.status.clearMessage)
+        station.recovered.connect(self.messages.dismiss)
         station.changed.connect(self._close_if_safe)
         self.leave_requested.connect(self._leave, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         self.resize(_SIZE)
@@ -94,6 +95,7 @@ class Window(QMainWindow):
         self.station.make_safe(verify=False)
 
     def _close_if_safe(self) -> None:
+        self._warned &= self.station.unsafe
         if not self._closing or self.station.busy:
             return
         if self.station.unsafe and not (self._unattended or self._warned):

@@ -47,6 +47,7 @@ class Station(QObject):
     changed = pyqtSignal()  # the bench, its connection or the activity
     ticked = pyqtSignal()  # time to show the latest figures
     began = pyqtSignal()
+    recovered = pyqtSignal()  # a bench that was left live is safe at last
     failed = pyqtSignal(str)
     told = pyqtSignal(str)
 
@@ -263,6 +264,8 @@ class Station(QObject):
         return f"Safe: {', '.join(bench.rig.make_safe())}.{rest}"
 
     def _secured(self, outcome: str) -> None:
+        if self.unsafe:
+            self.recovered.emit()
         self.securing = self.unsafe = False
         self.told.emit(outcome)
         self.changed.emit()

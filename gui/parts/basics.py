@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import (
     QBoxLayout,
     QFileDialog,
@@ -46,20 +45,6 @@ class Badge(Text):
     def show_origin(self, origin: str | None) -> None:
         self.setText(origin.upper() if origin else "NOT CONNECTED")
         set_role(self, origin or "unknown")
-
-
-class Page(QWidget):
-    """Draws only while it is on show."""
-
-    def refresh(self) -> None:
-        if self.isVisible():
-            self.draw()
-
-    def draw(self) -> None:
-        raise NotImplementedError
-
-    def showEvent(self, event: QShowEvent | None) -> None:
-        self.draw()
 
 
 def heading(text: str) -> Text:

@@ -9,8 +9,9 @@ from chiphost.campaign.results import PointResult
 from chiphost.report import table
 from gui.control.campaign import Campaign
 from gui.parts.axes import log_ticks, plot_area, power_of_ten
-from gui.parts.basics import Page, Text, column, row
+from gui.parts.basics import Text, column, row
 from gui.parts.layout_memory import remember
+from gui.parts.page import Page
 
 _NAMED_ROWS = 12
 _NAMED_NODES = 32

@@ -1,7 +1,7 @@
 """What each calibration procedure found: its figure, and its summary."""
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PyQt5.QtCore import QSize, QTimer
+from PyQt5.QtCore import QSize
 from PyQt5.QtGui import QImage, QPixmap, QResizeEvent
 from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QTabBar
 
@@ -11,11 +11,12 @@ from calibration.summaries import summary
 from chiphost.bench.calibration_file import Calibration
 from chiphost.errors import InputError
 from gui.control.worker import Worker
-from gui.parts.basics import Page, column, empty_notice
+from gui.parts.basics import column, empty_notice
+from gui.parts.page import Page
 
 _NOTHING = "Run procedures, or open a calibration file, to see what was found."
 _DPI = 100
-_SETTLE_MS = 150  # after a resize
+_SETTLE_MS = 100  # for the layout, whose size the figure takes
 
 
 def title_of(procedure: str) -> str:
@@ -24,7 +25,7 @@ def title_of(procedure: str) -> str:
 
 class FindingView(Page):
     def __init__(self, background: Worker) -> None:
-        super().__init__()
+        super().__init__(lag_ms=_SETTLE_MS)
         self._background = background
         self._calibration: Calibration | None = None
         self._asked: object = None
@@ -36,9 +37,6 @@ class FindingView(Page):
         self.summary.setReadOnly(True)
         self.summary.setFixedHeight(7 * self.fontMetrics().lineSpacing())
         self.summary.hide()
-        self._settled = QTimer(self)
-        self._settled.setSingleShot(True)
-        self._settled.timeout.connect(self.refresh)
         self.setLayout(column(self.tabs, self.figure, self.summary))
 
     def show_calibration(self, calibration: Calibration | None, *, first: str | None) -> None:
@@ -75,10 +73,9 @@ class FindingView(Page):
             lambda: _render(calibration, name, size, ratio) if asked is self._asked else None,
             accept,
         )
-        self._settled.start(_SETTLE_MS)  # the layout may not be final yet
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self._settled.start(_SETTLE_MS)
+        self.refresh()
 
 
 def _render(

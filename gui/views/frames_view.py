@@ -20,7 +20,6 @@ from gui.parts import basics
 from gui.parts.basics import (
     STRETCH,
     Badge,
-    Page,
     Text,
     button,
     column,
@@ -29,6 +28,7 @@ from gui.parts.basics import (
     panel,
     row,
 )
+from gui.parts.page import Page
 from gui.views.frame_grid import FrameGrid, unsatisfied_checks
 
 _REPLAYS = 100

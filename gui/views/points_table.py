@@ -6,7 +6,8 @@ from PyQt5.QtCore import Qt
 
 from chiphost.report import table
 from gui.control.campaign import Campaign
-from gui.parts.basics import Badge, Page, Text, column, row
+from gui.parts.basics import Badge, Text, column, row
+from gui.parts.page import Page
 from gui.parts.table import Cell, Table
 
 _SAMPLE = 12  # rows that decide the columns and their widths
@@ -15,7 +16,7 @@ _PADDING = 11
 
 class PointsTable(Page):
     def __init__(self, campaign: Campaign) -> None:
-        super().__init__()
+        super().__init__(lag_ms=100)
         self._campaign = campaign
         self.origin, self.caption = Badge(), Text(role="note", wrap=True)
         self.table = Table(Qt.AlignmentFlag.AlignRight)

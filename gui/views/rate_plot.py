@@ -11,9 +11,10 @@ from chiphost.report.plot import FORMATS, curve_figure, save_figure
 from gui.control.campaign import Campaign
 from gui.control.overlays import Basis
 from gui.control.workspace import Workspace
-from gui.parts.basics import STRETCH, Page, Text, ask_for_file, button, column, panel, row, splitter
+from gui.parts.basics import STRETCH, Text, ask_for_file, button, column, panel, row, splitter
 from gui.parts.curve_plot import CurvePlot
 from gui.parts.layout_memory import remember
+from gui.parts.page import Page
 from gui.views.compare_panel import ComparePanel
 from gui.views.plan_form import PlanForm
 

@@ -1,0 +1,52 @@
+import os
+from functools import cache
+
+import pytest
+
+from gui.preflight import qt_problem
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+_problem = cache(qt_problem)
+
+
+class WithoutQt(pytest.Module):
+    def collect(self):
+        if os.environ.get("CI", "").lower() == "true":
+            raise self.CollectError(f"CI must run the GUI's tests, but {_problem()}")
+        pytest.skip(_problem(), allow_module_level=True)
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return WithoutQt.from_parent(parent, path=module_path) if _problem() else None
+
+
+@pytest.fixture(scope="session")
+def themed(qapp):
+    from gui.parts.theme import apply_theme
+
+    apply_theme(qapp)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The user's working folder."""
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    return tmp_path / "work"
+
+
+@pytest.fixture
+def user(qtbot, themed, folder):
+    """Someone at a window that has just opened."""
+    from tests.gui.user import User
+
+    with User(qtbot, folder.parent / "layout.ini") as user:
+        yield user
+
+
+@pytest.fixture
+def at_mock(mock_bench, user):
+    """The same, with the mock bench's file open but not yet connected."""
+    user.open_bench(mock_bench.bench_file)
+    return user

@@ -1,0 +1,76 @@
+"""Editing, connecting, biasing and testing a bench."""
+
+from PyQt5.QtCore import Qt
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
+from chiphost.bench.file import load_bench_file
+
+
+def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
+    page, header = at_mock.window.bench_view, at_mock.window.header
+    assert not mock_bench.writes and header.banner.text() == "NOT CONNECTED"
+    at_mock.click(page.connect_button)
+    assert header.banner.text() == "SIMULATED"
+    row, power = page.biases.rows["v_gamma"], header.readouts["power"].text()
+    at_mock.type(row.entry, "1.21")
+    assert "outside its limits" in row.problem.text() and not row.set.isEnabled()
+    at_mock.type(row.entry, "850 mV")
+    at_mock.click(row.set)
+    assert mock_bench.volts["v_gamma"] == 0.85
+    assert row.read_back.text() == "0.8500 V" and header.readouts["Vγ"].text() == "0.850 V"
+    assert float(header.readouts["power"].text().split()[0]) < float(power.split()[0])
+    at_mock.click(page.disconnect_button)
+    assert mock_bench.is_safe
+    assert row.read_back.text() == header.readouts["power"].text() == "–"
+
+
+def test_a_board_that_says_it_is_real_is_labelled_measured(user):
+    user.station.simulated = False  # no stand-in will say so
+    user.wait(lambda: user.window.header.banner.text() == "MEASURED")
+
+
+def test_the_self_test_names_what_is_wrong(at_mock, mock_bench):
+    page = at_mock.window.bench_view
+
+    def results():
+        items = map(page.checks.topLevelItem, range(page.checks.topLevelItemCount()))
+        return {item.text(1): item.text(0) for item in items}
+
+    at_mock.click(page.self_test)
+    assert set(results().values()) == {"PASS"} and at_mock.message == ""
+    mock_bench.inject("stuck-output")
+    at_mock.click(page.self_test)
+    assert results()["clean codewords"] == "FAIL" and "node 5 is stuck" in at_mock.message
+    assert mock_bench.is_safe
+
+
+def test_a_broken_file_is_mended_in_the_editor(user, mock_bench, folder, monkeypatch):
+    port = mock_bench.cable.port
+    monkeypatch.setattr(list_ports, "comports", lambda: [ListPortInfo(port, True)])
+    mock_bench.write_bench_file(path := folder / "bench.toml", {"link": {"port": "x", "baut": 1}})
+    user.open_bench(path)
+    editor = user.window.bench_view.editor
+    assert "did you mean 'baud'" in editor.verdict.text() and not editor.save.isEnabled()
+    editor.text.setPlainText(editor.text.toPlainText().replace("baut = 1", ""))
+    user.qtbot.keyClick(editor.port, Qt.Key_Down)
+    user.click(editor.save)
+    assert load_bench_file(path).link.port == port
+    user.click(user.window.bench_view.connect_button)
+    assert mock_bench.volts["v_gamma"] == 0.74
+    user.click(editor.simulator)
+    assert mock_bench.is_safe
+
+
+def test_a_new_bench_file_guesses_no_limits(user):
+    editor = user.window.bench_view.editor
+    user.click(editor.new)
+    assert "bias.v_gamma.min: this key is required" in editor.verdict.text()
+
+
+def test_the_simulated_die_can_be_changed(user, folder):
+    editor = user.window.bench_view.editor
+    editor.text.setPlainText(editor.text.toPlainText().replace("# seed", "seed"))
+    user.click(editor.save)
+    user.pick_file(folder / "other")
+    assert user.window.header.name.text() == "Chip die-2 on other.toml"

@@ -1,0 +1,116 @@
+"""Every way out leaves the mock bench's outputs at their safe values."""
+
+import signal
+
+import pytest
+from PyQt5.QtCore import QTimer
+
+from chiphost.campaign.store import load_results
+from gui.application import guarded
+
+NI_KEYS = dict.fromkeys(("channel", "read_back", "terminal"))
+MANUAL = {"bias": {"v_limit": {"source": "manual"} | NI_KEYS}}
+
+
+def saved_frames():
+    return load_results("run.sqlite").points[0].counts.frames
+
+
+def test_closing_in_mid_run(at_mock, mock_bench):
+    at_mock.click(at_mock.window.bench_view.connect_button)
+    at_mock.start_endless()
+    shown = at_mock.campaign.points[0].counts.frames
+    assert not mock_bench.is_safe
+    at_mock.window.close()
+    at_mock.wait(at_mock.window.isHidden)
+    assert mock_bench.is_safe and saved_frames() >= shown
+
+
+def test_make_safe_in_mid_run_leaves_it_resumable(at_mock, mock_bench):
+    at_mock.start_endless()
+    at_mock.press("F12")
+    at_mock.settle()
+    assert mock_bench.is_safe and at_mock.message == ""
+    assert at_mock.window.status.currentMessage().startswith("Safe: ")
+    assert at_mock.run.start.text() == "Resume" and at_mock.run.start.isEnabled()
+    assert saved_frames() == at_mock.campaign.points[0].counts.frames
+
+
+@pytest.mark.mock_bench(settings={"link": {"give_up": 3600}})
+def test_make_safe_cuts_short_a_call_that_hangs(at_mock, mock_bench):
+    at_mock.start_endless()
+    mock_bench.inject("dead-link")
+    at_mock.wait(lambda: at_mock.window.header.readouts["link retries"].text() != "0")
+    at_mock.click(at_mock.window.header.make_safe, settle=False)
+    at_mock.wait(lambda: mock_bench.is_safe)
+
+
+def test_make_safe_reaches_a_bench_that_another_program_left_live(at_mock, mock_bench):
+    mock_bench.outputs.force("v_gamma", 0.8)
+    at_mock.click(at_mock.window.header.make_safe)
+    assert mock_bench.is_safe
+    assert not any(write.volts for write in mock_bench.writes if write.name == "supply")
+
+
+@pytest.mark.qt_no_exception_capture
+def test_an_exception_in_a_slot(at_mock, mock_bench, capsys):
+    at_mock.start_endless()
+    with guarded(at_mock.window):
+        QTimer.singleShot(0, lambda: 1 / 0)
+        at_mock.wait(lambda: at_mock.message)
+        at_mock.settle()
+        assert mock_bench.is_safe and "ZeroDivisionError" in at_mock.message
+        assert at_mock.run.start.text() == "Resume"
+    assert "Traceback" in capsys.readouterr().err
+
+
+def test_a_signal_closes_the_window(at_mock, mock_bench):
+    at_mock.start_endless()
+    with guarded(at_mock.window) as seen:
+        signal.raise_signal(signal.SIGTERM)
+        at_mock.wait(at_mock.window.isHidden)
+        assert mock_bench.is_safe and seen == [signal.SIGTERM]
+
+
+def test_an_idle_bench_is_watched(at_mock, mock_bench):
+    at_mock.click(at_mock.window.bench_view.connect_button)
+    mock_bench.inject("bias-drift")
+    at_mock.wait(lambda: at_mock.message)
+    assert "v_gamma reads back" in at_mock.message and mock_bench.is_safe
+
+
+@pytest.mark.mock_bench(settings={"ni": {"timeout": 0.3}})
+def test_the_window_stays_open_while_the_bench_is_not_safe(at_mock, mock_bench):
+    window, turns = at_mock.window, []
+    at_mock.click(window.bench_view.connect_button)
+    mock_bench.inject("bias-timeout")
+    window.close()
+    QTimer.singleShot(100, lambda: turns.append(at_mock.station.securing))
+    at_mock.settle()
+    assert turns == [True]  # the event loop ran while a device kept its thread waiting
+    assert window.isVisible() and "NOT safe" in at_mock.message
+    assert window.header.state.text() == "NOT safe"
+    mock_bench.repair()
+    at_mock.click(window.header.make_safe)
+    assert mock_bench.is_safe and window.header.state.text() == "disconnected"
+    assert "NOT safe" not in at_mock.message
+
+
+@pytest.mark.mock_bench(settings=MANUAL)
+def test_a_bias_set_by_hand_is_asked_for_on_the_way_up_and_down(at_mock, mock_bench):
+    question, asked = at_mock.window.question, []
+
+    def obey():
+        if question.isVisible():
+            asked.append(question.text.text().removesuffix(" by hand. Is it set?"))
+            at_mock.click(question.yes, settle=False)
+        return not at_mock.station.busy
+
+    at_mock.click(at_mock.window.bench_view.connect_button, settle=False)
+    at_mock.wait(obey)
+    assert asked[-1] == "Set v_limit to 2 V" and mock_bench.volts["supply"] == 3.3
+    asked.clear()
+    at_mock.window.close()
+    at_mock.wait(obey)
+    assert asked == ["Set v_limit to 0 V"]
+    assert mock_bench.is_safe and at_mock.window.isHidden()
