@@ -4,7 +4,7 @@ import sys
 
 from chiphost import Plan, run_campaign
 
-PLAN = Plan(ebn0=9.5, decode_time="10us", importance=True, relative_error=0.2, max_frames=2e6)
+PLAN = Plan(ebn0=9.5, decode_time="10us", importance=True, max_frames=2e6)
 SEEDS = range(1, 11)
 
 
@@ -16,13 +16,13 @@ def main() -> int:
         (result,) = run_campaign(PLAN.replace(seed=seed)).points
         error = result.row()["relative_error"]
         plain = 1 / (result.fer.value * error**2)  # at the least: bursts of unequal size add to it
-        met += result.stopped_by == "precision" and result.ber.value < 1e-8
+        met += result.sound and error <= 0.2 and result.ber.value < 1e-8
         print(
             f"| {seed} | {result.ber.value:.2e} | {error:.0%} | {result.sound} "
             f"| {result.counts.frames:,} | {plain:.0e} |"
         )
     print(f"\nSimulated: {met} of {len(SEEDS)} seeds measured a BER below 1e-8 to 20 %.")
-    return 0 if met else 1
+    return 0 if met > len(SEEDS) / 2 else 1
 
 
 if __name__ == "__main__":

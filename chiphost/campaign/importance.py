@@ -1,6 +1,7 @@
 """The pilot run that chooses how to tilt the noise for importance sampling."""
 
 import numpy as np
+from scipy.special import logsumexp
 
 from chiphost.arrays import F64, I64
 from chiphost.bench.bench import Bench, CountedBits
@@ -11,21 +12,22 @@ from chiphost.model.channel import noise_sigma
 from chiphost.model.counts import Counts
 
 _START = Tilt(share=0.3, shift=1.0)
-_CANDIDATES = [Tilt(share / 50, shift / 10) for share in range(1, 31) for shift in range(4, 19)]
+_CANDIDATES = [Tilt(share / 50, shift / 10) for share in range(1, 26) for shift in range(4, 17)]
 _ROUNDS = 2
-_FAILURES = 1000  # in each round
+_FAILURES, _FEW = 1500, 40  # in each round: enough, and too few to judge by
 _STEP, _MAX_FRAMES = 4096, 32_768
-_CAPPED = 20  # the heaviest failures count alike, so that one of them cannot steer the fit
+_CAPPED = 5  # the heaviest failures count alike, so that one of them cannot steer the fit
 
 
 def tune_tilt(bench: Bench, *, ebn0_db: float, count: CountedBits, key: int) -> Tilt:
-    """The cross-entropy method: the tilt under which the weighted failures are most likely."""
+    """The tilt that gives the least variance, as judged by reweighting the pilot's failures."""
     sigma, full_scale = noise_sigma(ebn0_db, bench.code.rate), bench.profile.full_scale
 
     def log_law(tilt: Tilt | None) -> F64:
         return np.log(np.maximum(level_probabilities(sigma, full_scale, tilt), 1e-300))
 
-    laws = np.array([log_law(candidate) for candidate in _CANDIDATES])
+    channel = log_law(None)
+    candidates = channel - np.array([log_law(candidate) for candidate in _CANDIDATES])
     tilt = _START
     for number in range(_ROUNDS):
         counts = Counts()
@@ -34,19 +36,21 @@ def tune_tilt(bench: Bench, *, ebn0_db: float, count: CountedBits, key: int) -> 
             while len(counts.failed) < _FAILURES and counts.frames < _MAX_FRAMES:
                 first, keep = number * _MAX_FRAMES + counts.frames, _FAILURES - len(counts.failed)
                 counts += trial(key=key, first=first, frames=_STEP, keep=keep)
-        if len(counts.failed) < 2 * _CAPPED:
+        if len(counts.failed) < _FEW:
             tilt = Tilt(min(tilt.share + 0.1, 0.6), tilt.shift + 0.1)
             continue
-        levels = _levels(counts, full_scale)
-        log_weights = (log_law(None) - log_law(tilt))[levels].sum(axis=1)
-        weights = np.exp(np.minimum(log_weights - np.sort(log_weights)[-_CAPPED], 0))
-        histogram = np.bincount(levels.ravel(), weights.repeat(levels.shape[1]), LEVELS)
-        tilt = _CANDIDATES[int(np.argmax(laws @ histogram))]
+        histograms = _level_histograms(counts, full_scale)
+        wrong_bits = np.array([np.count_nonzero(f.sent != f.decoded) for f in counts.failed])
+        terms = np.log(wrong_bits) + histograms @ (channel - log_law(tilt))
+        terms = np.minimum(terms, np.sort(terms)[-_CAPPED])
+        # A failure's share of the second moment is its term here times its term there.
+        moments = logsumexp(terms + np.log(wrong_bits) + candidates @ histograms.T, axis=1)
+        tilt = _CANDIDATES[int(np.argmin(moments))]
     return tilt
 
 
-def _levels(counts: Counts, full_scale: float) -> I64:
+def _level_histograms(counts: Counts, full_scale: float) -> I64:
     as_if_zero = [frame.received * np.where(frame.sent, -1, 1) for frame in counts.failed]
     values = quantise(as_if_zero, full_scale)
-    levels: I64 = values + MAX_VALUE + (values >= 0)
-    return levels
+    levels = values + MAX_VALUE + (values >= 0)
+    return np.array([np.bincount(frame, minlength=LEVELS) for frame in levels])

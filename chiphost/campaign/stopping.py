@@ -8,7 +8,9 @@ from chiphost.campaign.statistics import is_sound, relative_error
 from chiphost.model.counts import Counts
 
 DEFAULT_MAX_FRAMES = 100_000_000  # when a plan gives no limit of frames or time
-DEFAULT_RELATIVE_ERROR = 0.1  # under importance sampling
+# Weighted terms have a long tail. Until its large ones have been met, both the estimate and its
+# error look too small, so stopping on a looser goal would favour runs that have missed them.
+LOOSEST_WEIGHTED_ERROR = 0.1
 
 _FIRST_STEP = 256
 _LARGEST_STEP = 2**20
@@ -33,9 +35,10 @@ class StoppingRule:
 
     @classmethod
     def of(cls, plan: Plan) -> "StoppingRule":
+        goal = plan.relative_error
         return cls(
             plan.min_frame_errors,
-            plan.relative_error or (DEFAULT_RELATIVE_ERROR if plan.importance else None),
+            min(goal or 1, LOOSEST_WEIGHTED_ERROR) if plan.importance else goal,
             plan.importance,
             plan.max_frames or (math.inf if plan.max_time else DEFAULT_MAX_FRAMES),
             plan.max_time or math.inf,

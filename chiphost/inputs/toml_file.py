@@ -30,6 +30,8 @@ def toml_table(text: str, name: PathLike, *, kind: str, version: int) -> Iterato
         table = tomllib.loads(_PATH_VALUE.sub(_keep_backslashes, text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}{_hint(text, str(error))}") from None
+    if not table:
+        raise InputError(f"{name} is empty, so it is not a {kind} file")
     check_version(table.pop("version", 1), name, kind=kind, newest=version)
     try:
         yield table
@@ -66,6 +68,8 @@ def _keep_backslashes(match: re.Match[str]) -> str:
 def _hint(text: str, message: str) -> str:
     place = re.search(r"at line (\d+)", message)
     line = text.rstrip("\n").split("\n")[int(place[1]) - 1 if place else -1 :][:1]
+    if line and "\xa0" in line[0]:
+        return ". That line has a no-break space: type a plain one."
     if line and re.search("[“”‘’]", line[0]):
         return '. Use plain quotes ("), not typographic ones.'
     if line and re.search(r"=\s*[^\s\"'\[{]", line[0]):

@@ -90,7 +90,8 @@ def _table(text: str, path: PathLike, x: str, y: str) -> tuple[list[str], list[_
             for line, header in rows:
                 if line > _HEADER_WITHIN:
                     break
-                if _axis_column(header, x) is not None and _rate_columns(header, y):
+                rates = _rate_columns(header, y)
+                if rates and _axis_column(header, x) not in (None, *rates):
                     data = (row for row in rows if any(row.cells) and row.cells != header)
                     return header, [row for row in data if not row.cells[0].startswith("#")]
         except csv.Error as error:

@@ -44,12 +44,13 @@ def test_a_guessed_code_page_is_said_when_it_matters(tmp_path, caplog):
         ("\n\nebn0 = [1, 99]", "line 3: ebn0.1: should be less than or equal to 40"),
         ("decode_time = 2.5us", "line 1.*need quotes"),
         ("label = “a”", "plain quotes"),
+        ("", "is empty"),
         ("version = 2", "newer chiphost"),
         ("max_time = inf", "max_time"),
         ("#" * 5_000_000, "over the limit of 4 MB"),
         (b"\x89PNG\0\0\0\0\1\2", "not a text file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_plans_name_the_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

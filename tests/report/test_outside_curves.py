@@ -17,6 +17,7 @@ def load(folder, text, encoding="utf-8", **axes):
 @pytest.mark.parametrize(
     "text",
     [
+        "Eb/N0 (dB),BER\n-1.5,0.125\n2,1e-3\n",
         "ebn0_db,ber\n-1.5,0.125\n2,1e-3\n",
         "Test, März;;\r\n;;\r\nEb/N0 (dB);BER;FER\r\n-1,5;0,125;0,5\r\n2;1,00E-03;0,01\r\n;;\r\n",
         'sep=,\nEb/No,Bit error rate\n"-1,5","0,125"\n2,"0,001"',

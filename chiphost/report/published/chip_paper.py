@@ -86,7 +86,8 @@ def decode_times(space: Workspace) -> Outcome:
         [
             Claim(
                 "BER improves with decode time",
-                f"at 7 dB: {points[0].ber.value:.2e} at 833 ns, {points[-1].ber.value:.2e} at 10 µs",
+                f"at 7 dB: {points[0].ber.value:.1e} at 833 ns, "
+                f"{points[-1].ber.value:.1e} at 10 µs",
                 claims.falling(points),
                 fitted=points[0].subject.simulated,
             ),
