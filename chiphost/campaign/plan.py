@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import BeforeValidator, Field, model_validator
@@ -93,6 +93,10 @@ class Plan(Settings):
     keep_failed: Annotated[Count, Field(ge=0, le=10_000)] = 20
     workers: Annotated[Count, Field(ge=1, le=1024)] = 1
     scheduler: str | None = None
+
+    if TYPE_CHECKING:  # the keys also take text, lists and paths
+
+        def __init__(self, **values: Any) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -32,6 +32,7 @@ _RATES = {"ber": r"ber|bit error rat\w+", "fer": r"fer|bler|(frame|block) error 
 _NOT_A_CURVE = r"raw|low|high|lower|upper|min|max|ci|std|err"
 _NAMING = ("label", "decoder", "matrix", "code", "series", "name", "curve", "iterations")
 _BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)")  # but not a spreadsheet's #DIV/0!
 _HEADER_WITHIN = 30  # lines
 
 
@@ -93,7 +94,7 @@ def _table(text: str, path: PathLike, x: str, y: str) -> tuple[list[str], list[_
                 rates = _rate_columns(header, y)
                 if rates and _axis_column(header, x) not in (None, *rates):
                     data = (row for row in rows if any(row.cells) and row.cells != header)
-                    return header, [row for row in data if not row.cells[0].startswith("#")]
+                    return header, [row for row in data if not _COMMENT.match(row.cells[0])]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     raise InputError(

@@ -54,6 +54,7 @@ def test_a_unit_in_the_heading_applies(tmp_path):
         ("ebn0,ber\n1,150", "line 2: .* between 0 and 1"),
         ("ebn0,ber\n1,0.1\n1,0.2", "line 3: a second value"),
         ("ebn0,ber\n\none,0.1", "line 3: cannot read 'one'"),
+        ("ebn0,ber\n# a note\n#DIV/0!,0.1", "line 3: cannot read '#DIV"),
         ("ebn0,ber\n", "no BER values"),
     ],
 )
