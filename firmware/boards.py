@@ -30,7 +30,7 @@ class Board:
     signature: bytes  # near the start of every bitstream for its FPGA
     loader_args: tuple[str, ...]  # openFPGALoader's, to write the board's flash memory
     resources: Mapping[str, str]  # nextpnr's name -> ours
-    overrides: Mapping[str, str]
+    synth_opts: str = ""
 
 
 def _ice40_pll(m: Module, pad: io.SingleEndedPort, clock: Signal, locked: Signal) -> None:
@@ -111,7 +111,6 @@ def _ulx3s(size: int) -> Board:
         signature=f"LFE5U-{size}F".encode(),
         loader_args=("-b", "ulx3s", "-f"),
         resources={"TRELLIS_COMB": "LUTs", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
-        overrides={},
     )
 
 
@@ -131,15 +130,7 @@ _ICEBREAKER = Board(
         "ICESTORM_RAM": "block RAMs",
         "ICESTORM_SPRAM": "single-port RAMs",
     },
-    overrides={
-        "script_after_read": (
-            # Single-port RAM cannot have initial contents, and the request queue needs none.
-            "delete *.queue/t:$meminit_v2; "
-            # Yosys makes a state machine one-hot, and so faster, only if reset alone starts it.
-            'setattr -unset init -set fsm_encoding "one-hot" w:fsm_state'
-        ),
-        "synth_opts": "-spram -dffe_min_ce_use 4",
-    },
+    synth_opts="-spram -dffe_min_ce_use 4",
 )
 BOARDS = {board.name: board for board in (_ICEBREAKER, *map(_ulx3s, (12, 25, 45, 85)))}
 

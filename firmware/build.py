@@ -14,6 +14,8 @@ from firmware.pin_map import load_pin_map
 from firmware.tools import run_tool, run_yosys
 
 DEFAULT_SEED = 1
+# The request queue needs no initial contents, and the iCE40's single-port RAM can have none.
+_BLANK_QUEUE = "delete *.queue/t:$meminit_v2"
 
 
 class BuildReport(NamedTuple):
@@ -42,7 +44,8 @@ def build_bitstream(
         "top",
         emit_src=False,
         nextpnr_opts=f"--seed {seed} --report report.json --timing-allow-fail",
-        **board.overrides,
+        script_after_read=_BLANK_QUEUE,
+        synth_opts=board.synth_opts,
     )
     with tempfile.TemporaryDirectory() as name, replacing(out) as scratch:
         scratch.touch()  # an unwritable place is better found before the tools run
@@ -75,10 +78,8 @@ def _read_report(board: Board, path: Path) -> BuildReport:
 
 def write_verilog(design: Design, out: PathLike) -> None:
     with tempfile.TemporaryDirectory() as name:
-        script = (
-            "proc -norom; flatten; memory_collect; opt_clean -purge; write_verilog -noattr out.v"
-        )
-        run_yosys(design.netlist(), script, Path(name))
+        tidy = f"{_BLANK_QUEUE}; proc -norom; flatten; memory_collect; opt_clean -purge"
+        run_yosys(design.netlist(), f"{tidy}; write_verilog -noattr out.v", Path(name))
         verilog = Path(name, "out.v").read_text(encoding="utf-8")
     heading = (
         f"// chiphost gateware, build {design.build_id.hex()}, for {design.baud} baud.\n"

@@ -1,8 +1,5 @@
 """Checks each request, carries it out or hands it on, and opens and ends its reply."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value
 
 from chiphost.link.protocol import (
@@ -15,8 +12,16 @@ from chiphost.link.protocol import (
     Status,
 )
 from firmware.gateware.idioms import data, delayed
+from firmware.gateware.one_hot import OneHotMachine
 from firmware.gateware.registers import Bus
 from firmware.gateware.request_reader import RequestReader, byte_mask
+
+_STATES = (
+    *("idle", "header", "answer", "accept", "identity", "play"),
+    *("address", "write", "word"),
+    *("key_low", "key_high", "first", "count"),
+    *("skip", "skipping", "end"),
+)
 
 
 class Dispatcher(Elaboratable):
@@ -44,90 +49,72 @@ class Dispatcher(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         reader, bus = self._reader, self.bus
-        asked = self._check(m)
         strobes = [self.take, bus.write, self.load_key, self.load_first, self.stream, self.play]
         strobes += [self.rest, self._send_header, self._send_identity, self.end_reply]
         m.d.sync += [strobe.eq(0) for strobe in strobes]
+        machine = OneHotMachine(m, _STATES)
+        asked = self._check(m)
 
-        @contextmanager
-        def state(name: str, *, until: Value, then: str) -> Iterator[None]:
-            with m.State(name), m.If(until):
-                m.next = then
-                yield
+        m.d.sync += reader.open.eq(machine.is_in("idle") & ~reader.opened)
+        with machine.leaving("idle", when=reader.opened, to="header"):
+            self._take(m, HEADER.size)
+        with machine.leaving("header", when=delayed(m, reader.done, "checked"), to="answer"):
+            m.d.sync += self._send_header.eq(1)
+        accepted = delayed(m, self._status == Status.OK, "accepted")
+        machine.move("answer", when=self._sent & accepted, to="accept")
+        machine.move("answer", when=self._sent & ~accepted, to="skip")
 
-        def take(count: int) -> None:
-            m.d.sync += self.take.eq(byte_mask(count))
+        with machine.leaving("accept", when=asked[Opcode.REST], to="skip"):
+            m.d.sync += self.rest.eq(1)
+        with machine.leaving("accept", when=asked[Opcode.HELLO], to="identity"):
+            m.d.sync += [self.in_session.eq(1), self._send_identity.eq(1)]
+        machine.move("identity", when=self._sent, to="skip")
+        with machine.leaving("accept", when=asked[Opcode.DECODE], to="play"):
+            m.d.sync += [self.stream.eq(1), self.play.eq(1)]
+        with machine.leaving("play", when=self.played, to="skip"):
+            m.d.sync += self.generating.eq(0)
+        self._write(m, machine, asked[Opcode.WRITE])
+        self._generate(m, machine, asked[Opcode.GENERATE])
 
-        with m.FSM():
-            with m.State("idle"):
-                m.d.sync += reader.open.eq(~reader.opened)
-                with m.If(reader.opened):
-                    take(HEADER.size)
-                    m.next = "header"
-            with state("header", until=delayed(m, reader.done, "checked"), then="answer"):
-                m.d.sync += self._send_header.eq(1)
-            with state("answer", until=self._sent, then="skip"):
-                with m.If(self._status == Status.OK):
-                    m.next = "accept"
-            with m.State("accept"):
-                m.next = "skip"
-                m.d.sync += self.rest.eq(asked[Opcode.REST])
-                with m.If(asked[Opcode.HELLO]):
-                    m.d.sync += [self.in_session.eq(1), self._send_identity.eq(1)]
-                    m.next = "identity"
-                with m.If(asked[Opcode.WRITE]):
-                    take(ADDRESS.size)
-                    m.next = "address"
-                with m.If(asked[Opcode.DECODE]):
-                    m.d.sync += [self.stream.eq(1), self.play.eq(1)]
-                    m.next = "play"
-                with m.If(asked[Opcode.GENERATE]):
-                    take(4)
-                    m.next = "key_low"
+        # Only a refused request has anything left to skip.
+        with machine.leaving("skip", when=~reader.exhausted, to="skipping"):
+            self._take(m, 1)
+        machine.move("skipping", when=reader.done, to="skip")
+        with machine.leaving("skip", when=reader.exhausted, to="end"):
+            m.d.sync += self.end_reply.eq(1)
+        machine.move("end", when=self._sent, to="idle")
+        return m
 
-            with state("identity", until=self._sent, then="skip"):
-                pass
+    def _take(self, m: Module, count: int) -> None:
+        m.d.sync += self.take.eq(byte_mask(count))
 
-            with state("address", until=reader.done, then="word"):
-                m.d.sync += bus.address.eq(reader.word[16:])
-                take(4)
-            with state("word", until=reader.done, then="write"):
-                m.d.sync += bus.write.eq(1)
-            with m.State("write"):
-                m.next = "skip"
-                with m.If(~reader.exhausted):
-                    take(4)
-                    m.next = "word"
-
-            with state("key_low", until=reader.done, then="key_high"):
-                m.d.sync += self.load_key.eq(1)
-                take(4)
-            with state("key_high", until=reader.done, then="first"):
-                m.d.sync += self.load_key.eq(1)
-                take(4)
-            with state("first", until=reader.done, then="count"):
-                m.d.sync += self.load_first.eq(1)
-                take(2)
-            with state("count", until=reader.done, then="play"):
-                m.d.sync += [self.generating.eq(1), self.play.eq(1)]
-            with state("play", until=self.played, then="skip"):
-                m.d.sync += self.generating.eq(0)
-
-            with m.State("skip"):  # whatever is left of a refused request
-                with m.If(reader.exhausted):
-                    m.d.sync += self.end_reply.eq(1)
-                    m.next = "end"
-                with m.Else():
-                    take(1)
-                    m.next = "skipping"
-            with state("skipping", until=reader.done, then="skip"):
-                pass
-            with state("end", until=self._sent, then="idle"):
-                pass
-
+    def _write(self, m: Module, machine: OneHotMachine, asked: Value) -> None:
+        reader, bus = self._reader, self.bus
+        with machine.leaving("accept", when=asked, to="address"):
+            self._take(m, ADDRESS.size)
+        with machine.leaving("address", when=reader.done, to="write"):
+            m.d.sync += bus.address.eq(reader.word[16:])
+        with machine.leaving("write", when=~reader.exhausted, to="word"):
+            self._take(m, 4)
+        with machine.leaving("word", when=reader.done, to="write"):
+            m.d.sync += bus.write.eq(1)
+        machine.move("write", when=reader.exhausted, to="skip")
         with m.If(delayed(m, bus.write, "written")):
             m.d.sync += bus.address.eq(bus.address + 1)
-        return m
+
+    def _generate(self, m: Module, machine: OneHotMachine, asked: Value) -> None:
+        done = self._reader.done
+        with machine.leaving("accept", when=asked, to="key_low"):
+            self._take(m, 4)
+        for half, following in ("key_low", "key_high"), ("key_high", "first"):
+            with machine.leaving(half, when=done, to=following):
+                m.d.sync += self.load_key.eq(1)
+                self._take(m, 4)
+        with machine.leaving("first", when=done, to="count"):
+            m.d.sync += self.load_first.eq(1)
+            self._take(m, 2)
+        with machine.leaving("count", when=done, to="play"):
+            m.d.sync += [self.generating.eq(1), self.play.eq(1)]
 
     def _check(self, m: Module) -> dict[Opcode, Signal]:
         """Which opcode the header holds. The status follows a cycle later."""

@@ -6,6 +6,7 @@ import re
 import sys
 
 import pytest
+from amaranth import Elaboratable, Module, Signal
 from vcd.reader import TokenKind, tokenize
 
 from chiphost.errors import FaultError, InputError
@@ -150,12 +151,23 @@ def test_the_bitstream_meets_timing_and_can_be_flashed(tmp_path, loader, name):
     assert bytes.fromhex(loader()[-1]) == next(tmp_path.glob("chiphost-*")).read_bytes()
 
 
+class LongCounter(Elaboratable):
+    """Its carry chain is too long for 48 MHz."""
+
+    def __init__(self):
+        self.awake, self.in_session = Signal(), Signal()
+
+    def elaborate(self, platform):
+        m, count = Module(), Signal(128)
+        m.d.sync += [count.eq(count + 1), self.awake.eq(count[-1])]
+        return m
+
+
 @pytest.mark.slow
-def test_a_timing_miss_fails_and_leaves_no_bitstream(tmp_path):
-    board = BOARDS["ulx3s-12f"]
-    design = Design(board=board.name, clock_hz=192_000_000, pins=load_pin_map(board, None))
-    with pytest.raises(FaultError, match=r"timing missed: the design reaches \d"):
-        build_bitstream(board, design, tmp_path / "fast.bit")
+def test_a_timing_miss_fails_and_leaves_no_bitstream(tmp_path, monkeypatch):
+    monkeypatch.setattr(Design, "top", lambda self, ports: LongCounter())
+    with pytest.raises(FaultError, match=r"timing missed: the design reaches \d.* needs 48"):
+        build_bitstream(ICEBREAKER, board_design(ICEBREAKER), tmp_path / "slow.bin")
     assert list(tmp_path.iterdir()) == []
 
 
