@@ -22,6 +22,7 @@ NOT_SAFE = "NOT safe"  # as the rig words a shut-down that failed
 
 _TICK_MS = 200
 _READING_SECONDS = 1.0
+_STALE_SECONDS = 5.0
 
 
 class Readings(NamedTuple):
@@ -229,9 +230,10 @@ class Station(QObject):
         self.simulated, self.unsafe, self._read_at = bench.simulated, False, time.monotonic()
 
     def _tick(self) -> None:
-        if not self.connected:
+        # While a device keeps its thread waiting, an old reading must not pass for a live one.
+        if not self.connected or time.monotonic() - self._read_at > _STALE_SECONDS:
             self.readings, self._read_at = None, 0.0
-        elif not self._devices.pending:
+        if self.connected and not self._devices.pending:
             poll = partial(self.watch, check=True)
             self._devices.submit(lambda: self._noting(poll), otherwise=self._lost)
         self.ticked.emit()

@@ -67,11 +67,16 @@ class QuestionStrip(QFrame):
         super().__init__()
         self.setObjectName("question")
         self.text = Text(role="strong", wrap=True)
-        self.yes = button("It is set", lambda: operator.answer(True), "Go on.", role="primary")
-        self.no = button("Cancel", lambda: operator.answer(False), "Give up and shut down.")
+        self._operator = operator
+        self.yes = button("It is set", lambda: self._answer(True), "Go on.", role="primary")
+        self.no = button("Cancel", lambda: self._answer(False), "Give up and shut down.")
         self.setLayout(row(self.text, self.yes, self.no, margin=8))
         self.hide()
         operator.asked.connect(self._ask)
+
+    def _answer(self, yes: bool) -> None:
+        self.hide()  # a second click must not answer a question that has not been shown yet
+        self._operator.answer(yes)
 
     def _ask(self, request: str) -> None:
         self.text.setText(request)

@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from gui.parts.basics import as_tip
 
+_POINT_SIZE = 8
 _ROOT = QModelIndex()
 _ROLE = Qt.ItemDataRole
 
@@ -60,8 +61,12 @@ class Table(QTableView):
         super().__init__()
         self._model = _Model(self, alignment)
         self.setModel(self._model)
+        font = self.font()
+        font.setPointSize(_POINT_SIZE)
+        self.setFont(font)
         self.across = QHeaderView(Qt.Orientation.Horizontal, self)
         self.down = QHeaderView(Qt.Orientation.Vertical, self)
+        self.across.setFont(font)
         self.setHorizontalHeader(self.across)
         self.setVerticalHeader(self.down)
         self.down.setVisible(row_names)

@@ -21,7 +21,7 @@ QLabel[role=measured] {{ background: {BLUE}; color: white }}
 QLabel[role=unknown] {{ background: {MUTED}; color: white }}
 QLineEdit {{ border: 1px solid {LINE}; border-radius: 3px; padding: 3px; background: {PAPER} }}
 QLineEdit:focus {{ border-color: {BLUE} }}
-QLineEdit:disabled {{ background: {PANEL} }}
+QLineEdit:disabled {{ background: {PANEL}; color: {MUTED} }}
 QLineEdit[role=problem] {{ border-color: {VERMILION}; background: #fff3ec }}
 QPushButton {{ border: 1px solid #b9c2cc; border-radius: 3px; padding: 5px 10px;
     background: {PAPER} }}

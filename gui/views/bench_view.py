@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QPlainTextEdit, QTreeWidget, QTreeWidgetItem, QWidget
+from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QTreeWidget, QTreeWidgetItem, QWidget
 
 from chiphost.bench.bench import Bench
 from chiphost.bench.selftest import Check, run_selftest
@@ -26,6 +26,7 @@ from gui.views.bias_panel import BiasPanel
 
 _STATUS_COLOURS = {"pass": GREEN, "warn": "#8a6100", "fail": VERMILION, "skip": MUTED}
 _LOG_LINES = 2000
+_LEAST_HEIGHT = 60
 
 
 class BenchView(QWidget):
@@ -52,6 +53,9 @@ class BenchView(QWidget):
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(_LOG_LINES)
         self.log.setPlaceholderText("Messages are kept here until the window is closed.")
+        for each in (self.checks, self.log):
+            each.setMinimumHeight(_LEAST_HEIGHT)
+            each.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         buttons = row(self.connect_button, self.disconnect_button, self.self_test, STRETCH)
         right = column(
             *(heading("Connection"), buttons, self.devices, heading("Biases"), self.biases),

@@ -85,6 +85,8 @@ class BiasPanel(QWidget):
         grid = QGridLayout()
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setHorizontalSpacing(14)
+        for across in range(len(_HEADINGS)):
+            grid.setColumnStretch(across, 1)
         for across, name in enumerate(_HEADINGS):
             grid.addWidget(Text(name, role="note"), 0, across)
         for place, each in enumerate(self.rows.values()):

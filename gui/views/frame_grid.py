@@ -45,7 +45,7 @@ class FrameGrid(Table):
         self._bars = _Bars(self)
         self.setItemDelegateForRow(0, self._bars)
         self.setShowGrid(True)
-        self.setStyleSheet("QTableView { gridline-color: #eef1f4; font-size: 8pt }")
+        self.setStyleSheet("QTableView { gridline-color: #eef1f4 }")
         self.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.across.setMinimumSectionSize(_COLUMN_WIDTH)
         self.across.setDefaultSectionSize(_COLUMN_WIDTH + 8)

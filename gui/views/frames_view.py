@@ -1,20 +1,17 @@
 """The Frames page: why a frame failed, and whether it fails again."""
 
-from functools import lru_cache
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from PyQt5.QtWidgets import QComboBox, QDoubleSpinBox, QListWidget, QStackedWidget
 
-from chiphost.arrays import U8
-from chiphost.bench.file import V_GAMMA
-from chiphost.campaign.decoder_source import DEFAULT_GAMMA
+from chiphost.campaign.decoder_source import DEFAULT_GAMMA, options_of
 from chiphost.campaign.point import Point
-from chiphost.campaign.replay import replay_on_bench, replay_on_decoder
 from chiphost.campaign.results import PointResult
-from chiphost.model.code import Code
 from chiphost.model.counts import FailedFrame
-from chiphost.model.matrix_files import parse_alist
-from gui.control.overlays import REFERENCES
+from chiphost.model.decoder import RULES
+from gui.control.second_opinions import REPLAYS, Opinion, ask_chip, ask_reference
 from gui.control.workspace import Workspace
 from gui.parts import basics
 from gui.parts.basics import (
@@ -31,7 +28,7 @@ from gui.parts.basics import (
 from gui.parts.page import Page
 from gui.views.frame_grid import FrameGrid, unsatisfied_checks
 
-_REPLAYS = 100
+_Question: TypeAlias = tuple[FailedFrame, str, float]  # with the reference's rule and γ
 
 
 class FramesView(Page):
@@ -41,17 +38,15 @@ class FramesView(Page):
         self._results: dict[Point, PointResult] = {}
         self._listed: list[Point] = []
         self._frames: tuple[FailedFrame, ...] = ()
-        self._asked: object = None
-        self._code: Code | None = None
-        self._verdict = ""
-        self._answers: dict[str, U8] = {}
+        self._asked: _Question | None = None
+        self._opinions: dict[str, Opinion] = {}
         self.point, self.frame, self.rule = QComboBox(), QListWidget(), QComboBox()
         self.point.setToolTip("Points that have failed frames")
         self.point.setMinimumContentsLength(28)
         self.point.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLength)
         self.rule.setToolTip("The reference model that decodes the same frame")
-        for rule, name in REFERENCES.items():
-            self.rule.addItem(name, rule)
+        self.rule.addItems(RULES)
+        self.rule.setCurrentText("mp")
         self.gamma = QDoubleSpinBox()
         self.gamma.setValue(DEFAULT_GAMMA)
         self.gamma.setSingleStep(0.5)
@@ -59,7 +54,7 @@ class FramesView(Page):
         self.replay = button(
             "Replay on the chip",
             self._replay,
-            f"Decode this frame {_REPLAYS} times, at its own Vγ and decode time.",
+            f"Decode this frame {REPLAYS} times, at its own Vγ and decode time.",
             role="primary",
         )
         self.origin, self.summary = Badge(), Text(role="strong", wrap=True)
@@ -103,9 +98,7 @@ class FramesView(Page):
             self._frames = frames
             self.frame.blockSignals(True)
             self.frame.clear()
-            self.frame.addItems(
-                f"frame {each.index:,}: {_wrong_bits(each, each.decoded)}" for each in frames
-            )
+            self.frame.addItems(f"frame {each.index:,}: {_wrong_bits(each)}" for each in frames)
             self.frame.setCurrentRow(kept)
             self.frame.blockSignals(False)
         self._inspect()
@@ -114,99 +107,53 @@ class FramesView(Page):
         return self._results[self._listed[self.point.currentIndex()]] if self._listed else None
 
     def _inspect(self) -> None:
-        result, rule, gamma = self._result(), self.rule.currentData(), self.gamma.value()
-        self.gamma.setEnabled(rule == "mp")
+        result, rule, gamma = self._result(), self.rule.currentText(), self.gamma.value()
+        self.gamma.setEnabled("gamma" in options_of(rule))
         if result is None:
             return
         frame = self._frames[self.frame.currentRow()]
         if self._asked == (frame, rule, gamma):
             return
         self._asked = asked = frame, rule, gamma
-        own = "Decoded" if frame.dac_codes is None else "Latched"
-        self._code, self._answers = None, {own: frame.decoded}
+        self._opinions = {}
         self.origin.show_origin(result.subject.origin)
-        self._verdict = ""
         self._show(frame)
-        if (matrix := result.subject.matrix) is None:
-            return
 
-        def decode() -> tuple[Code, U8] | None:
-            if asked is not self._asked:
-                return None
-            code = _code_of(matrix)
-            options = {"rule": rule, "gamma": gamma, "early_stop": True}
-            return code, replay_on_decoder(code, result, [frame], **options)[0]
+        def ask() -> Opinion | None:
+            wanted = asked is self._asked and result.subject.matrix
+            return ask_reference(result, frame, rule=rule, gamma=gamma) if wanted else None
 
-        def accept(found: tuple[Code, U8] | None) -> None:
-            if found and asked is self._asked:
-                self._code, self._answers["Reference"] = found
-                outcome = "decodes it correctly"
-                if (found[1] != frame.sent).any():
-                    outcome = f"also fails, with {_wrong_bits(frame, found[1])}"
-                self._verdict = f"The reference ({REFERENCES[rule]}, simulated) {outcome}."
-                self._show(frame)
+        self._workspace.background.submit(ask, partial(self._accept, asked, "Reference"))
 
-        self._workspace.background.submit(decode, accept)
+    def _replay(self) -> None:
+        station, result, asked = self._workspace.station, self._result(), self._asked
+        if result and asked:
+            ask = partial(ask_chip, station, result, asked[0])
+            station.perform("replaying a frame", ask, partial(self._accept, asked, "Replayed"))
 
-    def _show(self, frame: FailedFrame, replayed: str = "") -> None:
-        summary = f"Frame {frame.index:,}: {_wrong_bits(frame, frame.decoded)}"
-        if self._code:
-            failing = len(unsatisfied_checks(self._code, frame))
-            summary += (
-                f", {counted(failing, 'unsatisfied check')}"
-                if failing
-                else ", yet a valid codeword"
-            )
+    def _accept(self, asked: _Question, name: str, opinion: Opinion | None) -> None:
+        if opinion and asked is self._asked:
+            self._opinions[name] = opinion
+            self._show(asked[0])
+
+    def _show(self, frame: FailedFrame) -> None:
+        opinions = self._opinions
+        code = next((each.code for each in opinions.values()), None)
+        summary = f"Frame {frame.index:,}: {_wrong_bits(frame)}"
+        if code and (failing := unsatisfied_checks(code, frame)):
+            summary += f", {counted(len(failing), 'unsatisfied check')}"
+        elif code:
+            summary += ", yet a valid codeword"
         self.summary.setText(summary)
-        self.verdict.setText(f"{self._verdict} {replayed}")
-        self.grid.show_frame(frame, self._code, self._answers)
+        self.verdict.setText(" ".join(each.verdict for each in opinions.values()))
+        own = {"Decoded" if frame.dac_codes is None else "Latched": frame.decoded}
+        others = {name: each.bits for name, each in opinions.items() if each.bits is not None}
+        self.grid.show_frame(frame, code, own | others)
         self._enable()
 
     def _enable(self) -> None:
-        self.replay.setEnabled(self._workspace.station.ready and self._code is not None)
-
-    def _replay(self) -> None:
-        station, code, result, asked = (
-            self._workspace.station,
-            self._code,
-            self._result(),
-            self._asked,
-        )
-        if code is None or result is None:
-            return
-        frame = self._frames[self.frame.currentRow()]
-
-        def play() -> tuple[U8, str]:
-            with station.powered() as bench:
-                volts, seconds = bench.biases[V_GAMMA], bench.decode_time
-                answers = replay_on_bench(bench, code, result, [frame] * _REPLAYS)
-                bench.set_bias(V_GAMMA, volts)
-                bench.set_decode_time(seconds)
-                return (
-                    answers,
-                    f"{bench.chip_id} ({'simulated' if bench.simulated else 'measured'})",
-                )
-
-        def accept(played: tuple[U8, str]) -> None:
-            answers, chip = played
-            if asked is self._asked:
-                self._answers["Replayed"] = answers[0]
-                same, right = (
-                    (answers == b).all(axis=1).sum() for b in (frame.decoded, frame.sent)
-                )
-                self._show(
-                    frame,
-                    f"Of {_REPLAYS} replays on chip {chip}, {same} gave the same wrong answer "
-                    f"and {right} were right. The first is shown.",
-                )
-
-        station.perform("replaying a frame", play, accept)
+        self.replay.setEnabled(self._workspace.station.ready and bool(self._opinions))
 
 
-def _wrong_bits(frame: FailedFrame, decided: U8) -> str:
-    return counted(int(np.count_nonzero(frame.sent != decided)), "wrong bit")
-
-
-@lru_cache(maxsize=1)
-def _code_of(matrix: str) -> Code:
-    return parse_alist(matrix, "the campaign's matrix")
+def _wrong_bits(frame: FailedFrame) -> str:
+    return counted(int(np.count_nonzero(frame.sent != frame.decoded)), "wrong bit")

@@ -6,7 +6,7 @@ from gui.parts.form import Field
 SWEEP_HELP = "One value, a list, or start:stop:step."
 
 _YES_NO = (("default", None), ("yes", True), ("no", False))
-_SOURCES = (("chip on the bench", None), *((f"model: {name}", name) for name in DECODERS))
+_SOURCES = (("the chip", None), *((f"model: {name}", name) for name in DECODERS))
 _COUNTS = (("default", None), ("whole codeword", "codeword"), ("information bits", "info"))
 _SAMPLING = (("plain Monte Carlo", None), ("importance", True))
 

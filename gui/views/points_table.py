@@ -11,7 +11,7 @@ from gui.parts.page import Page
 from gui.parts.table import Cell, Table
 
 _SAMPLE = 12  # rows that decide the columns and their widths
-_PADDING = 11
+_PADDING = 15
 
 
 class PointsTable(Page):

@@ -42,7 +42,7 @@ class RatePlot(Page):
         fit = button("Fit", self.plot.fit, "Show every point again.")
         bar = row(self.y_axis, Text("against"), self.x_axis, STRETCH, fit, self.export)
         left = panel(column(bar, self.plot, self.note, margin=6))
-        self.setLayout(column(splitter("legend", {left: 780, self.compare: 260})))
+        self.setLayout(column(splitter("legend", {left: 750, self.compare: 290})))
         workspace.campaign.updated.connect(self.refresh)
         workspace.campaign.started.connect(self._choose_axis)
         workspace.overlays.changed.connect(self.refresh)

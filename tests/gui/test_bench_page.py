@@ -1,10 +1,15 @@
 """Editing, connecting, biasing and testing a bench."""
 
+import pytest
 from PyQt5.QtCore import Qt
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from chiphost.bench.file import load_bench_file
+from chiphost.link.protocol import Feature
+from tests.gui.user import BY_HAND
+
+ALL_BY_HAND = {"bias": {"v_gamma": BY_HAND, "v_limit": BY_HAND}}
 
 
 def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
@@ -25,9 +30,12 @@ def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
     assert row.read_back.text() == header.readouts["power"].text() == "–"
 
 
-def test_a_board_that_says_it_is_real_is_labelled_measured(user):
-    user.station.simulated = False  # no stand-in will say so
-    user.wait(lambda: user.window.header.banner.text() == "MEASURED")
+@pytest.mark.mock_bench(meter=None, settings=ALL_BY_HAND)
+def test_a_board_that_says_it_is_real_is_labelled_measured(at_mock, mock_bench):
+    mock_bench.fpga.features &= ~Feature.SIMULATED
+    at_mock.click(at_mock.window.bench_view.connect_button, settle=False)
+    at_mock.agree_to_everything()
+    assert at_mock.window.header.banner.text() == "MEASURED"
 
 
 def test_the_self_test_names_what_is_wrong(at_mock, mock_bench):

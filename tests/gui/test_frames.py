@@ -26,7 +26,7 @@ def test_a_failed_frame_is_shown_and_replayed(at_mock, mock_bench):
     user.press("Ctrl+2")
     user.settle()
     page.frame.setCurrentRow(2)
-    user.select(page.rule, "Sum-product")
+    user.select(page.rule, "sum-product")
     point = user.campaign.points[0]
     frame, rows = point.counts.failed[2], rows_of(page.grid)
     assert rows["DAC code"] == texts(frame.dac_codes)

@@ -7,9 +7,7 @@ from PyQt5.QtCore import QTimer
 
 from chiphost.campaign.store import load_results
 from gui.application import guarded
-
-NI_KEYS = dict.fromkeys(("channel", "read_back", "terminal"))
-MANUAL = {"bias": {"v_limit": {"source": "manual"} | NI_KEYS}}
+from tests.gui.user import BY_HAND
 
 
 def saved_frames():
@@ -96,21 +94,11 @@ def test_the_window_stays_open_while_the_bench_is_not_safe(at_mock, mock_bench):
     assert "NOT safe" not in at_mock.message
 
 
-@pytest.mark.mock_bench(settings=MANUAL)
+@pytest.mark.mock_bench(settings={"bias": {"v_limit": BY_HAND}})
 def test_a_bias_set_by_hand_is_asked_for_on_the_way_up_and_down(at_mock, mock_bench):
-    question, asked = at_mock.window.question, []
-
-    def obey():
-        if question.isVisible():
-            asked.append(question.text.text().removesuffix(" by hand. Is it set?"))
-            at_mock.click(question.yes, settle=False)
-        return not at_mock.station.busy
-
     at_mock.click(at_mock.window.bench_view.connect_button, settle=False)
-    at_mock.wait(obey)
-    assert asked[-1] == "Set v_limit to 2 V" and mock_bench.volts["supply"] == 3.3
-    asked.clear()
+    assert at_mock.agree_to_everything()[-1] == "Set v_limit to 2 V"
+    assert mock_bench.volts["supply"] == 3.3
     at_mock.window.close()
-    at_mock.wait(obey)
-    assert asked == ["Set v_limit to 0 V"]
+    assert at_mock.agree_to_everything() == ["Set v_limit to 0 V"]
     assert mock_bench.is_safe and at_mock.window.isHidden()

@@ -7,6 +7,7 @@ from gui.parts.page import Page
 from gui.window import Window
 
 PATIENCE_MS = 120_000  # a first run compiles kernels
+BY_HAND = {"source": "manual"} | dict.fromkeys(("channel", "read_back", "terminal"))
 
 
 class User:
@@ -108,6 +109,19 @@ class User:
 
     def open_bench(self, path):
         self.with_file("Ctrl+B", path)
+
+    def agree_to_everything(self):
+        """Until the bench is idle. Returns what was asked for."""
+        question, asked = self.window.question, []
+
+        def obey():
+            if question.isVisible():
+                asked.append(question.text.text().removesuffix(" by hand. Is it set?"))
+                self.click(question.yes, settle=False)
+            return not self.station.busy
+
+        self.wait(obey)
+        return asked
 
     def measure(self, **texts):
         self.fill(**texts)
