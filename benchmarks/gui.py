@@ -16,6 +16,7 @@ from PyQt5.QtCore import QEventLoop, QSettings, Qt, QTimer
 from chiphost.campaign.plan import Plan
 from gui.application import guarded, start_qt
 from gui.window import Window
+from hil_mock.bench import MockBench
 
 STALL_LIMIT_S = 0.1
 STOP_LIMIT_S = 1.0
@@ -58,6 +59,15 @@ def measure(window: Window) -> tuple[dict[str, float], float]:
     def idle() -> bool:
         return not station.busy
 
+    def stop() -> float:
+        """Until the run has ended, its file is read back, and Start is free again."""
+        if idle():
+            raise SystemExit(f"the campaign ended early: {window.messages.text.text()}")
+        pressed = time.perf_counter()
+        view.run.stop.click()
+        stalls["stopping"] = max(longest_stall(idle), stalls.get("stopping", 0))
+        return time.perf_counter() - pressed
+
     longest_stall(after(1))
     start(_THOUSAND_POINTS)
     stalls["first run, 0 to 1,000 points"] = longest_stall(idle)
@@ -77,20 +87,24 @@ def measure(window: Window) -> tuple[dict[str, float], float]:
     view.plots.setCurrentWidget(view.rates)
     stops = []
     for attempt in range(_STOPS):
+        if attempt:
+            start(_ENDLESS)
         longest_stall(after(1 + 0.027 * attempt))  # so that they land all over a batch
-        pressed = time.perf_counter()
-        view.run.stop.click()
-        stalls["stopping"] = max(longest_stall(idle), stalls.get("stopping", 0))
-        stops.append(time.perf_counter() - pressed)
-        start(_ENDLESS)
-    view.run.stop.click()
-    longest_stall(idle)
+        stops.append(stop())
     calibration = window.calibration_view
     window.pages.setCurrentWidget(calibration)
     calibration.run.click()
     stalls["calibrating, then drawing its figure"] = longest_stall(
         lambda: idle() and bool(calibration.findings.summary.toPlainText())
     )
+    window.pages.setCurrentWidget(view)
+    # Streaming is the driver's busiest mode, and here the mock's threads want the GIL as well.
+    with MockBench(feed="stream") as mock:
+        station.choose(str(mock.bench_file))
+        longest_stall(idle)
+        start(_ENDLESS.replace(out="b.sqlite"))
+        stalls["connecting and streaming, mock bench"] = longest_stall(after(5))
+        stops.append(stop())
     return stalls, max(stops)
 
 
@@ -103,10 +117,10 @@ def main() -> int:
         with guarded(window):
             window.show()
             stalls, stop = measure(window)
-    print(f"Simulated chip, on Qt's {application.platformName()} platform")
+    print(f"Simulated chip and mock bench, on Qt's {application.platformName()} platform")
     for phase, seconds in stalls.items():
         print(f"longest stall, {phase:38} {seconds * 1e3:4.0f} ms, limit {STALL_LIMIT_S * 1e3:.0f}")
-    print(f"{f'slowest of {_STOPS} stops':53} {stop * 1e3:4.0f} ms, limit {STOP_LIMIT_S * 1e3:.0f}")
+    print(f"{'slowest Stop':53} {stop * 1e3:4.0f} ms, limit {STOP_LIMIT_S * 1e3:.0f}")
     return int(max(stalls.values()) > STALL_LIMIT_S or stop > STOP_LIMIT_S)
 
 

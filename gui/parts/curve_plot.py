@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QPen
+from PyQt5.QtGui import QColor, QGuiApplication, QPen
 from PyQt5.QtWidgets import QWidget
 
 from chiphost.inputs.quantities import format_quantity
@@ -39,7 +39,8 @@ class Style(NamedTuple):
         return cls(COLOURS[place % len(COLOURS)], _MARKERS[place % len(_MARKERS)], curve.origin)
 
     def pen(self, *, thin: bool = False) -> QPen:
-        pen: QPen = pg.mkPen(self.colour, width=1 if thin else 1.6, style=_LINES[self.origin])
+        width = 1 if thin else 1.6 * _pixel_ratio()
+        pen: QPen = pg.mkPen(self.colour, width=width, style=_LINES[self.origin])
         return pen
 
 
@@ -77,7 +78,8 @@ class _Layer:
             pen=style.pen(thin=crowded),
             antialias=not crowded,
         )
-        self.bars.setData(*np.reshape(bars, (-1, 2)).T, connect="pairs", pen=style.colour)
+        outline = pg.mkPen(style.colour, width=1 if crowded else _pixel_ratio())
+        self.bars.setData(*np.reshape(bars, (-1, 2)).T, connect="pairs", pen=outline)
         solid, hollow = pg.mkBrush(QColor(style.colour)), pg.mkBrush(PAPER)
         self.markers.setData(
             x=[spot[0] for spot in spots],
@@ -85,7 +87,7 @@ class _Layer:
             symbol=[spot[2] for spot in spots],
             brush=[hollow if spot[3] else solid for spot in spots],
             size=[11 if spot[3] else 5 if crowded else 8 for spot in spots],
-            pen=pg.mkPen(style.colour),
+            pen=outline,
         )
 
 
@@ -161,6 +163,12 @@ class CurvePlot(QWidget):
                 if distance < nearest:
                     nearest, text = distance, f"{curve.title} at {mark.x:.4g}: {_describe(mark)}"
         self.pointed_at.emit(text)
+
+
+def _pixel_ratio() -> float:
+    """pyqtgraph's pens count the screen's own pixels, which are finer on a high-DPI one."""
+    screen = QGuiApplication.primaryScreen()
+    return screen.devicePixelRatio() if screen else 1
 
 
 def _across(mark: Mark, x: str) -> float:

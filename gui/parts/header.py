@@ -72,6 +72,8 @@ class Header(QFrame):
         station = self._station
         if station.securing:
             return "making safe…"
+        if station.activity and not (station.connected or station.unsafe):
+            return f"{station.activity}…"
         power = "connected" if station.connected else "disconnected"
         power = NOT_SAFE if station.unsafe else power if station.bench else "not loaded"
         return f"{power}, {station.activity}…" if station.activity else power

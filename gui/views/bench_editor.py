@@ -133,11 +133,18 @@ class BenchEditor(QWidget):
 
     def _save(self) -> None:
         station, text = self._station, self.text.toPlainText()
+        loaded = self._saved if self._path else None
+
+        def write(path: Path) -> None:
+            # Someone may have tightened a limit since.
+            if loaded is not None and path.exists() and read_settings_text(path) != loaded:
+                raise InputError(f"{path} has changed since it was loaded: open it again")
+            write_text(path, text)
 
         def save(path: Path) -> None:
             kept = station.calibration if Path(station.source) == path else None
             self._workspace.background.submit(
-                lambda: write_text(path, text),
+                lambda: write(path),
                 lambda _: station.choose(str(path), calibration=kept),
             )
 

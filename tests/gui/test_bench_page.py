@@ -82,3 +82,13 @@ def test_the_simulated_die_can_be_changed(user, folder):
     user.click(editor.save)
     user.pick_file(folder / "other")
     assert user.window.header.name.text() == "Chip die-2 on other.toml"
+
+
+def test_the_editor_does_not_overwrite_a_change_made_elsewhere(user, folder):
+    (path := folder / "bench.toml").write_text("[sim]\n")
+    user.open_bench(path)
+    path.write_text("[sim]\nseed = 3\n")
+    editor = user.window.bench_view.editor
+    editor.text.setPlainText("[sim]\nseed = 4\n")
+    user.click(editor.save)
+    assert "has changed" in user.message and "seed = 3" in path.read_text()
