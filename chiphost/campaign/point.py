@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from chiphost.inputs.quantities import format_quantity
+from chiphost.model.threefry import derive_key
 
 # Every axis that a plan can sweep, with the title that tables and plots give it.
 AXES = {
@@ -37,8 +38,16 @@ class Point:
     die_seed: int | None = None
 
     def values(self) -> dict[str, float]:
-        """The axes that apply. They alone name the point and seed its noise."""
+        """The axes that apply. They alone name the point."""
         return {axis: value for axis, value in vars(self).items() if value is not None}
+
+    def noise_key(self, seed: int, epoch: int) -> int:
+        """Points that differ only in how the decoder is set share their noise.
+
+        Differences between them are then far sharper than their own intervals. Dies do not
+        share it, so that the share of good ones is made of independent samples.
+        """
+        return derive_key(seed, self.ebn0_db, self.die_seed, epoch)
 
     def __str__(self) -> str:
         return ", ".join(describe(axis, value) for axis, value in self.values().items())

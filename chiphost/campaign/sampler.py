@@ -10,7 +10,6 @@ from chiphost.campaign.results import PointResult
 from chiphost.campaign.source import Task
 from chiphost.campaign.stopping import StoppingRule, next_checkpoint
 from chiphost.model.counts import FRAMES_PER_KEY, Counts
-from chiphost.model.threefry import derive_key
 
 _BATCH_SECONDS = 0.25  # short enough for a prompt stop, long enough to hide the overhead
 _SMALLEST = 64
@@ -56,7 +55,7 @@ class Sampler:
         end = int(min(start + self._size, next_checkpoint(start), self._rule.max_frames))
         # Each multiple of FRAMES_PER_KEY is a checkpoint, so no batch spans two keys.
         epoch, first = divmod(start, FRAMES_PER_KEY)
-        key = derive_key(self._plan.seed, so_far.point.values(), epoch)
+        key = so_far.point.noise_key(self._plan.seed, epoch)
         future = self._pool.submit(self._task, key, first, end - start, keep)
         self._flying.append((start - first, future))
         self._submitted = end

@@ -33,6 +33,13 @@ def test_extending_and_workers_change_no_count(source, tmp_path):
     assert tallies(run_campaign(plan.replace(seed=2))) != straight
 
 
+def test_settings_share_their_noise_but_dies_and_noise_levels_do_not():
+    plan = Plan(ebn0="3,3.000001", v_gamma="0.7,0.8", die_seed="1,2", max_frames=256)
+    points = run_campaign(plan).points
+    raw = {(p.point.ebn0_db, p.point.die_seed, p.counts.raw_errors) for p in points}
+    assert len(raw) == len({errors for *_, errors in raw}) == 4
+
+
 def test_a_finished_campaign_runs_nothing_again(tmp_path):
     plan, seen = Plan(ebn0=3, out=tmp_path / "a.sqlite"), []
     first = run_campaign(plan)

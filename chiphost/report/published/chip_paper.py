@@ -40,13 +40,16 @@ def against_software(space: Workspace) -> Outcome:
 
 def against_min_sum(space: Workspace) -> Outcome:
     sweep = _voltage_sweep(space)
-    lowest, best = at(sweep, v_gamma=sweep[0].point.values()["v_gamma"]), _best_curve(sweep)
+    lowest = at(sweep, v_gamma=sweep[0].point.values()["v_gamma"])
+    best = _best_curve(sweep[len(lowest) :])
     gain = claims.better(
-        "The best γ beats γ ≈ 0", *(at(each, ebn0_db=_TUNING_DB)[0] for each in (best, lowest))
+        "The best γ > 0 beats γ ≈ 0", *(at(each, ebn0_db=_TUNING_DB)[0] for each in (best, lowest))
     )
     gap = claims.in_db(claims.gap_db(lowest, best, 1e-3))
     return Outcome(
-        figure_of("Chip paper, Fig. 13: the lowest Vγ (min-sum) and the best", [lowest, best]),
+        figure_of(
+            "Chip paper, Fig. 13: the lowest Vγ (min-sum) and the best above it", [lowest, best]
+        ),
         [
             gain._replace(fitted=best[0].subject.simulated),
             Claim(

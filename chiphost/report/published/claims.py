@@ -21,7 +21,10 @@ class Claim(NamedTuple):
 
     @property
     def judgement(self) -> str:
-        return self.verdict + (" (fitted: proves nothing)" if self.fitted else "")
+        if not self.fitted:
+            return self.verdict
+        agrees = self.verdict == "reproduced"
+        return f"{self.verdict} ({'fitted: proves nothing' if agrees else 'despite a fit'})"
 
 
 def holds(condition: bool) -> Verdict:
@@ -66,10 +69,8 @@ def best_of(points: Sequence[PointResult]) -> PointResult:
 
 
 def dips(points: Sequence[PointResult]) -> Verdict:
-    """The lowest BER is clearly below both ends."""
-    best = best_of(points)
-    if best in (points[0], points[-1]):
-        return "not reproduced"
+    """Some inner point is clearly below both ends."""
+    best = best_of(points[1:-1])
     return all_of(*(within(ber_ratio(best, end), high=1) for end in (points[0], points[-1])))
 
 
@@ -97,7 +98,7 @@ def _crossing(curve: Sequence[PointResult], ber: float) -> Estimate:
 
 
 def _difference(a: Estimate, b: Estimate) -> Estimate:
-    """For independent estimates, whose margins add in quadrature."""
+    """Margins add as for independent estimates, which is cautious where noise is shared."""
     value = a.value - b.value
     if math.isnan(value):
         return _UNKNOWN
