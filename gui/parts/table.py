@@ -21,8 +21,9 @@ class Cell(NamedTuple):
 
 
 class _Model(QAbstractTableModel):
-    def __init__(self, parent: QTableView, alignment: Qt.AlignmentFlag) -> None:
+    def __init__(self, parent: QTableView, alignment: Qt.AlignmentFlag, filled: bool) -> None:
         super().__init__(parent)
+        self.filled = filled  # if not, a cell need not be made just to learn its colour
         self.alignment = int(alignment) | int(Qt.AlignmentFlag.AlignVCenter)
         self.headings: Sequence[str] = ()
         self.rows: Sequence[object] = ()
@@ -41,7 +42,7 @@ class _Model(QAbstractTableModel):
             return self.cell(index.row(), index.column()).text
         if role == _ROLE.ToolTipRole:
             return as_tip(self.cell(index.row(), index.column()).tip)
-        if role in (_ROLE.BackgroundRole, _ROLE.ForegroundRole):
+        if self.filled and role in (_ROLE.BackgroundRole, _ROLE.ForegroundRole):
             fill = self.cell(index.row(), index.column()).fill
             return fill and QColor(fill if role == _ROLE.BackgroundRole else "white")
         return None
@@ -57,9 +58,11 @@ class _Model(QAbstractTableModel):
 
 
 class Table(QTableView):
-    def __init__(self, alignment: Qt.AlignmentFlag, *, row_names: bool = False) -> None:
+    def __init__(
+        self, alignment: Qt.AlignmentFlag, *, row_names: bool = False, filled: bool = False
+    ) -> None:
         super().__init__()
-        self._model = _Model(self, alignment)
+        self._model = _Model(self, alignment, filled)
         self.setModel(self._model)
         font = self.font()
         font.setPointSize(_POINT_SIZE)

@@ -41,7 +41,7 @@ class _Bars(QStyledItemDelegate):
 
 class FrameGrid(Table):
     def __init__(self) -> None:
-        super().__init__(Qt.AlignmentFlag.AlignHCenter, row_names=True)
+        super().__init__(Qt.AlignmentFlag.AlignHCenter, row_names=True, filled=True)
         self._bars = _Bars(self)
         self.setItemDelegateForRow(0, self._bars)
         self.setShowGrid(True)

@@ -18,6 +18,8 @@ class PointsTable(Page):
     def __init__(self, campaign: Campaign) -> None:
         super().__init__(lag_ms=100)
         self._campaign = campaign
+        self._outline: object = None
+        self._axes: list[str] = []
         self.origin, self.caption = Badge(), Text(role="note", wrap=True)
         self.table = Table(Qt.AlignmentFlag.AlignRight)
         self.table.setAlternatingRowColors(True)
@@ -29,11 +31,15 @@ class PointsTable(Page):
         points = self._campaign.points
         self.origin.setVisible(bool(points))
         if not points:
+            self._outline = None
             self.caption.setText("Each point appears here as it is measured.")
             self.table.fill([], [], lambda *_: Cell(""))
             return
         self.origin.show_origin(points[0].subject.origin)
-        self.caption.setText(table.caption(points).partition(": ")[2])
+        outline = self._campaign.path, points[0].subject, len(points)
+        if outline != self._outline:  # these two look at every axis of every point
+            self._outline, self._axes = outline, table.shown_axes(points)
+            self.caption.setText(table.caption(points).partition(": ")[2])
         sample = [
             *points[:: 1 + len(points) // _SAMPLE],
             points[-1],
@@ -43,8 +49,7 @@ class PointsTable(Page):
             min(points, key=lambda each: each.sound),
         ]
         cells = {
-            table.axis_heading(axis): partial(table.axis_cell, axis=axis)
-            for axis in table.shown_axes(points)
+            table.axis_heading(axis): partial(table.axis_cell, axis=axis) for axis in self._axes
         } | (table.RATE_CELLS | table.EFFORT_CELLS)
         texts = table.filled_columns(sample, cells)
         makers = [cells[name] for name in texts]
