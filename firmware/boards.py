@@ -22,6 +22,7 @@ class Board:
     name: str
     platform: Callable[[], Platform]
     header: Mapping[str, str]  # the label on the board -> Amaranth's name for that pin
+    header_summary: str
     default_labels: tuple[str, ...]  # in the order of CHIP_SIGNALS
     io_attrs: Mapping[str, str]
     pll: Callable[[Module, io.SingleEndedPort, Signal, Signal], None]
@@ -93,7 +94,7 @@ _ICEBREAKER_HEADER = {
 }
 _ULX3S_HEADER = {
     f"{label}{pair}": f"gpio_0:{pair}{sign}"
-    for pair in range(28)
+    for pair in (*range(9), *range(18, 28))  # the ESP32 and the ADC share those in between
     for label, sign in (("GP", "+"), ("GN", "-"))
 }
 
@@ -103,6 +104,7 @@ def _ulx3s(size: int) -> Board:
         name=f"ulx3s-{size}f",
         platform=getattr(ulx3s, f"ULX3S_{size}F_Platform"),
         header=_ULX3S_HEADER,
+        header_summary="GP or GN, then 0 to 8 or 18 to 27",
         default_labels=tuple(_ULX3S_HEADER)[: len(CHIP_SIGNALS)],
         io_attrs={"IO_TYPE": "LVCMOS33", "PULLMODE": "NONE", "DRIVE": "4"},
         pll=_ecp5_pll,
@@ -118,6 +120,7 @@ _ICEBREAKER = Board(
     name="icebreaker",
     platform=icebreaker.ICEBreakerPlatform,
     header=_ICEBREAKER_HEADER,
+    header_summary="P1A, P1B or P2_, then 1 to 4 or 7 to 10",
     default_labels=tuple(_ICEBREAKER_HEADER)[: len(CHIP_SIGNALS)],
     io_attrs={"IO_STANDARD": "SB_LVCMOS"},
     pll=_ice40_pll,

@@ -21,11 +21,8 @@ def load_pin_map(board: Board, path: PathLike | None) -> dict[str, str]:
                 raise SettingError((signal,), f"unknown signal; {suggest(signal, CHIP_SIGNALS)}")
             label = str(written).strip().upper()
             if label not in board.header:
-                first, *_, last = board.header
-                raise SettingError(
-                    (signal,),
-                    f"{board.name} has no header pin {written!r}; they run from {first} to {last}",
-                )
+                problem = f"{board.name} has no free header pin {written!r}"
+                raise SettingError((signal,), f"{problem}; write {board.header_summary}")
             if label in signal_at:
                 raise SettingError((signal,), f"{label} already carries {signal_at[label]}")
             signal_at[label] = signal

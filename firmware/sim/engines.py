@@ -31,8 +31,7 @@ extern "C" uint64_t run(Design *design, uint32_t inputs, uint32_t cycles) {
         // they would through a long cable.
         design->prev_p_clk.set(false);
         design->p_clk.set(true);
-        design->eval();
-        design->commit();
+        design->step();
         outputs = design->p_outputs.get<uint32_t>();
     }
     return uint64_t(elapsed) << 32 | outputs;

@@ -60,8 +60,8 @@ def test_a_pin_map_may_use_any_case_and_order(tmp_path):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"phi1": "P1A5"}, "line 3: phi1: icebreaker has no header pin 'P1A5'"),
-        ({"phi1": 6}, "no header pin 6"),
+        ({"phi1": "P1A5"}, "line 3: phi1: icebreaker has no free header pin 'P1A5'"),
+        ({"phi1": 6}, "no free header pin 6"),
         ({"phi2": "P1A3"}, "phi2: P1A3 already carries phi1"),
         ({"latch": None, "rst": None}, "no pin is given for rst, latch"),
         ({"phi3": "P2_1"}, "phi3: unknown signal; did you mean"),
