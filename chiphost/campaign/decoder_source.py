@@ -7,7 +7,7 @@ from typing import Any
 from chiphost.bench.noise_law import Tilt
 from chiphost.campaign.plan import DECODER_KEYS, Plan
 from chiphost.campaign.point import Point
-from chiphost.campaign.source import FrameSource, Prepared
+from chiphost.campaign.source import FrameSource, Prepared, iterated_label
 from chiphost.errors import InputError
 from chiphost.model.decoder import Decoder
 from chiphost.model.matrix_files import load_code, stand_in_code
@@ -61,7 +61,7 @@ class DecoderSource(FrameSource):
         self.k = self.n if rule == "uncoded" else self._code.k
         self.counted_bits = self.n if self._count == "codeword" else self._code.k
         self.matrix = self._code.to_alist()
-        self.label = _LABELS.get(rule, f"{rule}, {decoder.iterations} iterations")
+        self.label = _LABELS.get(rule, iterated_label(rule, decoder.iterations))
         self.settings = {
             "source": "decoder",
             "decoder": rule,

@@ -59,3 +59,7 @@ class FrameSource:
     def supervise(self) -> float | None:
         """Raise if the frames since the last call cannot be trusted. Returns the power in watts."""
         return None
+
+
+def iterated_label(decoder: str, iterations: int) -> str:
+    return f"{decoder}, {iterations} iteration{'s' * (iterations != 1)}"

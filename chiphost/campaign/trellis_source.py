@@ -9,7 +9,7 @@ import numpy as np
 from chiphost.bench.noise_law import Tilt
 from chiphost.campaign.plan import DECODER_KEYS, Plan
 from chiphost.campaign.point import Point
-from chiphost.campaign.source import FrameSource, Prepared
+from chiphost.campaign.source import FrameSource, Prepared, iterated_label
 from chiphost.errors import InputError
 from chiphost.model.trellis import codes
 from chiphost.model.trellis.simulate import simulate_trellis
@@ -42,7 +42,7 @@ class TrellisSource(FrameSource):
         else:
             self._code = codes.TurboCode(polynomials, block_length=length)
             self._options["iterations"] = plan.iterations or codes.DEFAULT_ITERATIONS
-            self.label = f"{name}, {self._options['iterations']} iterations"
+            self.label = iterated_label(name, self._options["iterations"])
         if rule == "mp":
             self._options["gamma2"] = codes.DEFAULT_GAMMA2 if plan.gamma2 is None else plan.gamma2
         for gamma in plan.gamma or []:

@@ -51,10 +51,10 @@ def ber_ratio(top: PointResult, bottom: PointResult) -> Estimate:
     return Estimate(*map(math.exp, difference))
 
 
-def better(published: str, good: PointResult, bad: PointResult) -> Claim:
-    """The claim that `good` has the lower BER."""
+def better(published: str, good: PointResult, bad: PointResult, *, by: float = 0) -> Claim:
+    """The claim that `good` has the lower BER, by at least this share."""
     obtained = f"BER {good.ber.value:.2e} against {bad.ber.value:.2e} at {good.point.ebn0_db:g} dB"
-    return Claim(published, obtained, within(ber_ratio(good, bad), high=1))
+    return Claim(published, obtained, within(ber_ratio(good, bad), high=1 - by))
 
 
 def falling(points: Sequence[PointResult]) -> Verdict:
@@ -82,7 +82,7 @@ def gap_db(behind: Sequence[PointResult], ahead: Sequence[PointResult], ber: flo
 def in_db(gap: Estimate) -> str:
     if math.isnan(gap.value):
         return "a curve does not cross that BER"
-    return f"{gap.value:.2f} dB (95 %: {gap.low:.2f} to {gap.high:.2f})"
+    return f"{gap.value:z.2f} dB (95 %: {gap.low:z.2f} to {gap.high:z.2f})"
 
 
 def _crossing(curve: Sequence[PointResult], ber: float) -> Estimate:

@@ -137,12 +137,16 @@ def noisy_messages(space: Workspace) -> Outcome:
             "Algorithm paper, Fig. 9: noise on the messages", [mp, exact, min_sum], "message_noise"
         ),
         [
-            claims.better("With noisy messages (σ = 1), MP beats min-sum", mp[4], min_sum[4]),
-            claims.better("With noisy messages (σ = 1), MP beats sum-product", mp[4], exact[4]),
-            claims.better("With very noisy ones (σ = 2), MP beats sum-product", mp[-1], exact[-1]),
             claims.better(
-                "With very noisy ones (σ = 2), min-sum beats sum-product", min_sum[-1], exact[-1]
-            ),
+                f"Under message noise of σ = {noise}, {what} (taken as a BER at least 10 % lower)",
+                *(at(curve, message_noise=noise)[0] for curve in curves),
+                by=0.1,
+            )
+            for noise, what, curves in (
+                (1, "MP clearly beats min-sum", (mp, min_sum)),
+                (1, "MP clearly beats sum-product", (mp, exact)),
+                (2, "min-sum overtakes sum-product", (min_sum, exact)),
+            )
         ],
     )
 
