@@ -154,10 +154,12 @@ class Bench:
         first, frames = parse_count(first), parse_count(frames)
         if not 0 <= first < first + frames <= FRAMES_PER_KEY:
             raise InputError(f"frames and first must select from frames 0 to {FRAMES_PER_KEY:,}")
-        with self.devices():
+        with self.devices() as rig:
             key = derive_key("measure", parse_count(seed))
             trial = self.trial(ebn0_db=parse_quantity(ebn0_db, "dB"))
-            return trial(key=key, first=first, frames=frames, keep=0)
+            counts = trial(key=key, first=first, frames=frames, keep=0)
+            rig.check()
+        return counts
 
     def trial(
         self,

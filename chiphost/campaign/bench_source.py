@@ -33,6 +33,7 @@ class BenchSource(FrameSource):
             check_decode_time(seconds)
         for mismatch in plan.mismatch or []:
             bench.rig.select_die(None, mismatch)  # the simulator owns the limits
+            bench.rig.select_die(None, None)
         sweeps = plan.mismatch or [None], plan.die_seed or [None], voltages, times, plan.ebn0
         self.points = [
             Point(mismatch=mismatch, die_seed=die, v_gamma=volts, decode_time_s=time, ebn0_db=ebn0)

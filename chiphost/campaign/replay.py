@@ -22,7 +22,9 @@ def replay_on_bench(
 ) -> U8:
     """The bench's bits for these frames of `result`, at that point's V_γ and decode time."""
     if bench.code != code:
-        raise InputError("these frames belong to another code than this bench's chip decodes")
+        raise InputError(
+            "these frames are of another code than this bench's; does it lack its calibration?"
+        )
     point = result.point
     if point.v_gamma is not None:
         bench.set_bias(V_GAMMA, point.v_gamma)

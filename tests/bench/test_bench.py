@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from chiphost import InputError, open_bench
+from chiphost import FaultError, InputError, open_bench
 from chiphost.bench.file import BenchFile
 from chiphost.bench.noise_law import Tilt, level_probabilities, threshold_table
 from chiphost.bench.wiring import Wiring
@@ -51,6 +51,14 @@ def test_a_bad_bias_is_refused_and_changes_nothing(volts):
         with pytest.raises(InputError):
             bench.set_bias("v_gamma", volts)
         assert bench.read_bias("v_gamma") == 0.74
+
+
+def test_a_measurement_during_which_a_bias_drifts_is_not_returned(mock_bench):
+    with open_bench(mock_bench.bench_file) as bench:
+        mock_bench.inject("bias-drift", after_frames=100)
+        with pytest.raises(FaultError, match="reads back"):
+            bench.measure(ebn0_db=3, frames=20_000)
+        assert mock_bench.is_safe
 
 
 def test_a_closed_bench_says_how_to_open_it():
