@@ -36,6 +36,8 @@ class HardwareRig:
         if file.link is None:
             raise InputError("this needs a bench file with a [link] table, not the simulated chip")
         self._config = file.link
+        pulsed = set(file.timing.inverted) - {"d_in", "trigger"}
+        self._on_at_rest = sorted(pulsed - set(file.timing.rest_high))
         self.link = Link(file.link, file.timing, poll=self._poll)
         self._devices = Devices(file, confirm)
         self._turn = threading.RLock()
@@ -61,6 +63,11 @@ class HardwareRig:
         for bias in self._devices.biases.values():
             if isinstance(bias, ManualBias):
                 bias.require_operator()
+        if self._on_at_rest:
+            _log.warning(
+                f"{', '.join(self._on_at_rest)} will be on at rest: an inverted pin is off only "
+                "if it is also in timing.rest_high"
+            )
         self._claim()
         try:
             with self._in_use():

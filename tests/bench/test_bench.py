@@ -61,6 +61,12 @@ def test_a_measurement_during_which_a_bias_drifts_is_not_returned(mock_bench):
         assert mock_bench.is_safe
 
 
+@pytest.mark.mock_bench(settings={"timing": {"inverted": ["rst", "phi1"], "rest_high": ["phi1"]}})
+def test_an_inverted_pin_that_rests_on_is_named(mock_bench, caplog):
+    with open_bench(mock_bench.bench_file):
+        assert [message.split()[0] for message in caplog.messages] == ["rst"]
+
+
 def test_a_closed_bench_says_how_to_open_it():
     with pytest.raises(InputError, match="with open_bench"):
         open_bench().decode([0] * 32)
