@@ -9,12 +9,11 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks.common import REPEATS, Row, cpu_seconds, wall_seconds
 from chiphost import Plan, open_bench, run_campaign
-from chiphost.model.decoder import Decoder
-from chiphost.model.matrix_files import stand_in_code
-from chiphost.model.simulate import simulate_frames
+from chiphost.campaign import pool
 
 _FRAMES = {"min-sum": 16_000_000, None: 3_000_000}  # about three seconds each
 _NAMES = {"min-sum": "`min-sum`", None: "simulated chip"}
@@ -37,19 +36,26 @@ def campaign(decoder: str | None, **changes: Any) -> int:
 
 
 def overhead() -> Iterator[Row]:
-    rule, code = Decoder(rule="min-sum"), stand_in_code()
-    chain = partial(simulate_frames, code, rule, count="codeword", key=1, first=0, keep=0)
-    with open_bench("sim") as bench:
-        for decoder, bare in (("min-sum", chain), (None, bench.measure)):
-            campaign(decoder, max_frames=1000)
-            alone = partial(bare, ebn0_db=5, frames=_FRAMES[decoder])
-            pairs = [
-                (wall_seconds(alone), wall_seconds(partial(campaign, decoder)))
-                for _ in range(REPEATS)
-            ]
-            share = min(pair[1] for pair in pairs) / min(pair[0] for pair in pairs) - 1
-            what = f"Cost of the runner and store, {_NAMES[decoder]}"
-            yield Row(what, f"{100 * share:+.1f} %", "under 5 %", share < 0.05)
+    """Both times come from one run, so that a change in the machine's speed cancels."""
+    batches: list[pool.Batch] = []
+    run_batch = pool.run_batch
+
+    def recorded(*arguments: Any) -> pool.Batch:
+        batches.append(run_batch(*arguments))
+        return batches[-1]
+
+    def share(decoder: str | None) -> float:
+        batches.clear()
+        whole = wall_seconds(partial(campaign, decoder))
+        return whole / sum(batch.seconds for batch in batches) - 1
+
+    for decoder, name in _NAMES.items():
+        campaign(decoder, max_frames=1000)
+        with patch.object(pool, "run_batch", recorded):
+            cost = min(share(decoder) for _ in range(REPEATS))
+        yield Row(
+            f"Cost of the runner and store, {name}", f"{100 * cost:.1f} %", "under 5 %", cost < 0.05
+        )
 
 
 def workers() -> Iterator[Row]:

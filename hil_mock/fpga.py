@@ -20,7 +20,7 @@ class Chip(Protocol):
 
 
 class MockFpga:
-    def __init__(self, chip: Chip, *, buffer_bytes: int = 4096) -> None:
+    def __init__(self, chip: Chip, *, buffer_bytes: int = 16_368) -> None:
         self.chip = chip
         self.buffer_bytes = buffer_bytes
         self.features = Feature.SIMULATED

@@ -100,7 +100,7 @@ class _Run:
             start = self._store.points.get(point) or PointResult(subject=subject, point=point)
             reason = self._rule.reason(start.counts, start.elapsed_s)
             if reason is None:
-                waiting.append((number, replace(start, subject=subject, stopped_by=None)))
+                waiting.append((number, replace(start, stopped_by=None)))
             elif start.stopped_by is None:
                 self._store.update(replace(start, stopped_by=reason))
         self._forecast = Forecast([start.point for _, start in waiting], self._rule)

@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -94,6 +95,8 @@ class Store:
                 _insert(database, "subject", schema.subject_row(subject))
             run = {"started": _now(), "provenance": json.dumps(provenance)}
             self._run = _insert(database, "runs", run).lastrowid
+        self._subject = subject
+        self.points = {key: replace(each, subject=subject) for key, each in self.points.items()}
 
     @property
     def stored_label(self) -> str | None:
@@ -115,7 +118,10 @@ class Store:
         self._unsaved.clear()
 
     def results(self) -> Results:
-        return _select(self._database, self._path)
+        """What the file holds after a commit. Reading it all back would delay a stop."""
+        points = list(self.points.values())
+        runs = _select_runs(self._database)
+        return Results(path=self._path, subject=self._subject, points=points, runs=runs)
 
     def _refuse(self, difference: str) -> None:
         raise InputError(
@@ -179,17 +185,20 @@ def _select(database: sqlite3.Connection, path: Path | None) -> Results:
     for row in database.execute("SELECT * FROM failed_frames ORDER BY point, frame"):
         failed[row["point"]].append(schema.to_failed(row))
     points = database.execute("SELECT * FROM points ORDER BY id").fetchall()
-    runs = database.execute("SELECT * FROM runs ORDER BY id").fetchall()
     return Results(
         path=path,
         subject=subject,
         points=[schema.to_point(row, subject, failed[row["id"]]) for row in points],
-        runs=[
-            {name: row[name] for name in ("started", "ended", "outcome")}
-            | json.loads(row["provenance"])
-            for row in runs
-        ],
+        runs=_select_runs(database),
     )
+
+
+def _select_runs(database: sqlite3.Connection) -> list[dict[str, Any]]:
+    return [
+        {name: row[name] for name in ("started", "ended", "outcome")}
+        | json.loads(row["provenance"])
+        for row in database.execute("SELECT * FROM runs ORDER BY id")
+    ]
 
 
 def _save_point(database: sqlite3.Connection, result: PointResult) -> None:

@@ -28,7 +28,9 @@ def test_extending_and_workers_change_no_count(source, tmp_path):
     stored = plan.replace(out=tmp_path / "a.sqlite")
     assert [p.counts.frames for p in run_campaign(stored.replace(max_frames=77)).points] == [77, 77]
     run_campaign(stored.replace(min_frame_errors=20, ebn0=5))
-    assert tallies(run_campaign(stored)) == straight
+    extended = run_campaign(stored)
+    assert tallies(extended) == tallies(load_results(stored.out)) == straight
+    assert extended.rows() == load_results(stored.out).rows()
     assert tallies(run_campaign(plan.replace(workers=3))) == straight
     assert tallies(run_campaign(plan.replace(seed=2))) != straight
 
