@@ -1,8 +1,10 @@
 """A campaign's results in memory: what was measured, and the figures derived from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -155,7 +157,10 @@ class Results:
         return list(blank.row())
 
     def swept_axes(self) -> list[str]:
-        """The axes that take more than one value."""
-        return [
-            axis for axis in AXES if len({getattr(each.point, axis) for each in self.points}) > 1
-        ]
+        return swept_axes(self.points)
+
+
+def swept_axes(points: Sequence[PointResult]) -> list[str]:
+    """The axes that take more than one value."""
+    settings = [each.point for each in points]
+    return [axis for axis in AXES if len(set(map(attrgetter(axis), settings))) > 1]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from chiphost.campaign.point import AXES, describe
-from chiphost.campaign.results import PointResult
+from chiphost.campaign.results import PointResult, swept_axes
 from chiphost.campaign.statistics import Estimate, effective_samples
 from chiphost.inputs.quantities import format_quantity
 
@@ -91,5 +91,4 @@ def _axis_value(result: PointResult, axis: str) -> float:
 
 
 def shown_axes(points: Sequence[PointResult]) -> list[str]:
-    swept = [axis for axis in AXES if len({getattr(each.point, axis) for each in points}) > 1]
-    return swept[::-1] or ["ebn0_db"]
+    return swept_axes(points)[::-1] or ["ebn0_db"]

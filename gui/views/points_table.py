@@ -1,6 +1,7 @@
 """The campaign's points, in the words of the command line's table."""
 
 from functools import partial
+from operator import attrgetter
 
 from PyQt5.QtCore import Qt
 
@@ -11,6 +12,7 @@ from gui.parts.page import Page
 from gui.parts.table import Cell, Table
 
 _SAMPLE = 12  # rows that decide the columns and their widths
+_WIDEST = ("counts.frames", "counts.frame_errors", "retries")
 _PADDING = 15
 
 
@@ -43,10 +45,8 @@ class PointsTable(Page):
         sample = [
             *points[:: 1 + len(points) // _SAMPLE],
             points[-1],
-            max(points, key=lambda each: each.counts.frames),
-            max(points, key=lambda each: each.counts.frame_errors),
-            max(points, key=lambda each: each.retries),
-            min(points, key=lambda each: each.sound),
+            *(max(points, key=attrgetter(name)) for name in _WIDEST),
+            next((each for each in points if each.tilt and not each.sound), points[0]),
         ]
         cells = {
             table.axis_heading(axis): partial(table.axis_cell, axis=axis) for axis in self._axes
