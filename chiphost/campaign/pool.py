@@ -42,7 +42,8 @@ def open_pool(plan: Plan) -> Iterator[Pool]:
         # The kernels release the GIL, so threads scale without a process's start-up cost.
         executor = ThreadPoolExecutor(plan.workers)
         try:
-            yield Pool(lambda *each: executor.submit(run_batch, *each), plan.workers + 1)
+            # Results are taken in order, so a queue keeps a worker busy behind a long batch.
+            yield Pool(lambda *each: executor.submit(run_batch, *each), 3 * plan.workers)
         finally:
             executor.shutdown(cancel_futures=True)
     else:
