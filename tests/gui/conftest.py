@@ -22,9 +22,14 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 @pytest.fixture(scope="session")
-def themed(qapp):
+def themed(qapp, tmp_path_factory):
+    from PyQt5.QtCore import QSettings
+
     from gui.parts.theme import apply_theme
 
+    # File dialogs would write their history into the developer's own settings.
+    folder = str(tmp_path_factory.mktemp("qt"))
+    QSettings.setPath(QSettings.NativeFormat, QSettings.UserScope, folder)
     apply_theme(qapp)
 
 
@@ -49,4 +54,6 @@ def user(qtbot, themed, folder):
 def at_mock(mock_bench, user):
     """The same, with the mock bench's file open but not yet connected."""
     user.open_bench(mock_bench.bench_file)
+    # On the simulated chip, the mock would stay safe whatever the window did.
+    assert user.station.source == str(mock_bench.bench_file), user.message
     return user

@@ -38,7 +38,7 @@ def test_make_safe_in_mid_run_leaves_it_resumable(at_mock, mock_bench):
 def test_make_safe_cuts_short_a_call_that_hangs(at_mock, mock_bench):
     at_mock.start_endless()
     mock_bench.inject("dead-link")
-    at_mock.wait(lambda: at_mock.window.header.readouts["link retries"].text() != "0")
+    at_mock.wait(lambda: at_mock.window.header.readouts["link retries"].text() not in ("0", "–"))
     at_mock.click(at_mock.window.header.make_safe, settle=False)
     at_mock.wait(lambda: mock_bench.is_safe)
 

@@ -1,5 +1,7 @@
 """Works the window with the mouse and the keyboard."""
 
+from pathlib import Path
+
 from PyQt5.QtCore import QPoint, QSettings, Qt
 from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit, QTabWidget
 
@@ -99,7 +101,10 @@ class User:
         """Answer the file dialog that is open."""
         (dialog,) = (each for each in self.window.findChildren(QFileDialog) if each.isVisible())
         assert not dialog.isModal()
-        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        # Qt would also select a file of the same name in whatever folder it showed last.
+        dialog.setDirectory(str(Path(path).absolute().parent))
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(Path(path).name)
+        assert len(dialog.selectedFiles()) == 1
         dialog.accept()
         self.settle()
 
