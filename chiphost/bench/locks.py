@@ -18,8 +18,7 @@ def lock_devices(names: Iterable[str]) -> ExitStack:
     folder = Path(tempfile.gettempdir()) / "chiphost-locks"
     with ExitStack() as held:
         for name in names:
-            path = os.path.realpath(name) if os.path.exists(name) else name  # noqa: PTH110
-            digest = hashlib.sha256(path.lower().encode()).hexdigest()[:16]
+            digest = hashlib.sha256(_identity(name).lower().encode()).hexdigest()[:16]
             try:
                 with suppress(FileExistsError):
                     folder.mkdir()
@@ -34,3 +33,10 @@ def lock_devices(names: Iterable[str]) -> ExitStack:
             except OSError as error:
                 raise FaultError(f"cannot lock {name} in {folder}: {reason(error)}") from None
         return held.pop_all()
+
+
+def _identity(name: str) -> str:
+    """Links to one device share a lock. A pty's own name does not serve: after an unplug it
+    goes to the next program that asks for one."""
+    target = os.path.realpath(name) if os.path.exists(name) else name  # noqa: PTH110
+    return name if target.startswith(("/dev/pts/", "/dev/ttys")) else target
