@@ -81,7 +81,7 @@ def log_sum(_: Workspace) -> Outcome:
 def node_degrees(space: Workspace) -> Outcome:
     gammas = [_best_gamma(space, 1024, degree) for degree in _TUNING_DB]
     curves = [
-        _simulate(space, _MP, 1024, degree, gamma=gamma, ebn0="1:3:0.25")
+        _simulate(space, _MP, 1024, degree, name="degrees", gamma=gamma, ebn0="1:3:0.25")
         for degree, gamma in zip(_TUNING_DB, gammas, strict=True)
     ]
     points = [at(curve, ebn0_db=2)[0] for curve in curves]
