@@ -59,7 +59,7 @@ def _section(calibration: Calibration, name: str) -> str:
     ]
     note = (
         f"Finished {finding['finished']} with chiphost {start['chiphost']}. "
-        f"Settings that were not swept: {', '.join(conditions)}."
+        f"It started from: {', '.join(conditions)}."
     )
     return "\n".join(
         [

@@ -69,6 +69,8 @@ class Window(QMainWindow):
         station.changed.connect(self._close_if_safe)
         self.leave_requested.connect(self._leave, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         self.resize(_SIZE)
+        if screen := self.screen():  # display scaling can leave less room than that
+            self.resize(self.size().boundedTo(screen.availableSize()))
         restore_layout(self, settings)
         station.choose(bench, calibration=calibration)
 
