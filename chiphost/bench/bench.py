@@ -90,6 +90,10 @@ class Bench:
     def simulated(self) -> bool:
         return self.rig.simulated
 
+    @property
+    def origin(self) -> str:
+        return "simulated" if self.simulated else "measured"
+
     def apply(self, calibration: PathLike | Calibration | None) -> None:
         """Use this calibration, or none, and go to its V_γ and decode time."""
         found = None if calibration is None else load_calibration(calibration)

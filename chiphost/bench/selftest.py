@@ -147,7 +147,7 @@ def _loop(link: Link, mode: Loopback) -> Outcome:
 
 def _power_up(bench: Bench) -> Outcome:
     bench.__enter__()
-    return "pass", f"chip {bench.chip_id}, {'simulated' if bench.simulated else 'measured'}"
+    return "pass", f"chip {bench.chip_id}, {bench.origin}"
 
 
 def _shut_down(bench: Bench) -> Outcome:

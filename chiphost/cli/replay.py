@@ -48,7 +48,7 @@ def replay(
                 if volts is not None:
                     target.check_bias(V_GAMMA, volts)
             again = partial(replay_on_bench, stack.enter_context(target), results.code)
-            title = f"chip {target.chip_id} ({'simulated' if target.simulated else 'measured'})"
+            title = f"chip {target.chip_id} ({target.origin})"
         pairs = [
             list(zip(each.counts.failed, again(each, each.counts.failed), strict=True))
             for each in points

@@ -42,7 +42,7 @@ def ask_chip(station: Station, result: PointResult, frame: FailedFrame) -> Opini
         chip = f"chip {bench.chip_id}"
         if result.point.die_seed is not None and not bench.file.link:
             chip = f"die {result.point.die_seed}"
-        origin = "simulated" if bench.simulated else "measured"
+        origin = bench.origin
     same, right = ((answers == bits).all(axis=1).sum() for bits in (frame.decoded, frame.sent))
     return Opinion(
         code,
