@@ -46,6 +46,7 @@ def power_table(meter: MockKeithley | MockKeysight | None, backend: str) -> dict
         "backend": backend,
         "volts": SUPPLY_VOLTS,
         "max_current": "5 mA",
+        "nplc": 0.1,
     }
     if isinstance(meter, MockKeithley):
         return {"supply": {"model": "keithley-2400", **table, "ramp": _RAMP}}

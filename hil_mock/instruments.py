@@ -1,6 +1,7 @@
 """Stand-ins for a Keithley 2400, a Keysight 34461A and a two-channel voltage source."""
 
 import math
+import random
 from functools import partial
 
 from chiphost.instruments.scpi import OVERLOAD
@@ -8,6 +9,7 @@ from hil_mock.outputs import BIASES, SUPPLY, Outputs
 from hil_mock.scpi_server import Command, Refused, ScpiInstrument
 
 _NOT_A_NUMBER = 9.91e37
+_MAINS_CYCLE = 1 / 50
 
 
 class MockKeithley(ScpiInstrument):
@@ -20,12 +22,16 @@ class MockKeithley(ScpiInstrument):
         self.compliance = 0.01 if self.is_on else 105e-6  # the value after a reset
         self.function = "VOLT"
         self._elements = "VOLT,CURR,RES,TIME,STAT"
+        self.nplc, self._range = 1.0, 1e-2
+        self._random = random.Random(2400)
         super().__init__()
 
     def commands(self) -> dict[str, Command]:
-        numbers = "SOUR:VOLT:RANG", "SENS:CURR:RANG", "SENS:CURR:NPLC", "TRIG:COUN"
+        numbers = "SOUR:VOLT:RANG", "TRIG:COUN"
         return {
             **dict.fromkeys(numbers, float),
+            "SENS:CURR:RANG": lambda amperes: setattr(self, "_range", _decade(float(amperes))),
+            "SENS:CURR:NPLC": lambda cycles: setattr(self, "nplc", float(cycles)),
             "SOUR:VOLT:MODE": str,
             "SENS:FUNC": str,
             "*RST": lambda _: self.switch("OFF"),
@@ -53,7 +59,10 @@ class MockKeithley(ScpiInstrument):
     def _read(self, _: str) -> str:
         if not self.is_on:
             raise Refused('+803,"Not permitted with OUTPUT off"')
-        amperes = OVERLOAD if self.overload else min(self._outputs.current(), self.compliance)
+        amperes = min(self._outputs.mean_current(self.nplc * _MAINS_CYCLE), self.compliance)
+        amperes += self._random.gauss(0, 3e-6 * self._range / math.sqrt(self.nplc))
+        step = 1e-5 * self._range
+        amperes = OVERLOAD if self.overload else round(amperes / step) * step
         values = {"VOLT": self.level, "CURR": amperes}
         fields = (values.get(name.strip(), _NOT_A_NUMBER) for name in self._elements.split(","))
         return ",".join(f"{value:+.6E}" for value in fields)
@@ -65,26 +74,28 @@ class MockKeysight(ScpiInstrument):
     def __init__(self, outputs: Outputs) -> None:
         self._outputs = outputs
         self.function = "VOLT"
-        self._range = math.inf
+        self.nplc, self._range = 10.0, 3.0
+        self._random = random.Random(34461)
         super().__init__()
 
     def commands(self) -> dict[str, Command]:
         return {
             "CONF:CURR:DC": self._configure,
             "SENS:CURR:DC:TERM": float,
-            "SENS:CURR:DC:NPLC": float,
+            "SENS:CURR:DC:NPLC": lambda cycles: setattr(self, "nplc", float(cycles)),
             "SENS:FUNC?": lambda _: f'"{self.function}"',
             "READ?": self._read,
         }
 
     def _configure(self, amperes: str) -> None:
-        self._range = 10 ** math.ceil(math.log10(max(_within(amperes, 3), 1e-4)))
+        self._range = _decade(max(_within(amperes, 3), 1e-4))
         self.function = "CURR"
 
     def _read(self, _: str) -> float:
         if self.function != "CURR":
             return 0.0012  # volts across idle inputs, which would pass for a current
-        amperes = self._outputs.current()
+        amperes = self._outputs.mean_current(self.nplc * _MAINS_CYCLE)
+        amperes += self._random.gauss(0, 3e-6 * self._range / math.sqrt(self.nplc))
         return OVERLOAD if self.overload or amperes > 1.2 * self._range else amperes
 
 
@@ -122,6 +133,10 @@ class MockSource(ScpiInstrument):
 
     def _measure(self, bias: str, _: str) -> float:
         return OVERLOAD if self.overload else self._outputs.volts[bias]
+
+
+def _decade(amperes: float) -> float:
+    return float(10 ** math.ceil(math.log10(amperes)))
 
 
 def _within(text: str, limit: float) -> float:

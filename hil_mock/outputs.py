@@ -22,6 +22,7 @@ class Outputs:
         self.volts: dict[str, float] = {}
         self.stuck: set[str] = set()  # these ignore what is written
         self.extra_current = 0.0
+        self.temperature = 25.0  # °C, as the stand-in sensors read it
         for name, volts in {SUPPLY: supply_volts, **dict.fromkeys(BIASES, 0.0)}.items():
             self.force(name, volts)
 
@@ -40,3 +41,7 @@ class Outputs:
 
     def current(self) -> float:
         return self._chip.supply_current() + (self.extra_current if self.volts[SUPPLY] else 0.0)
+
+    def mean_current(self, seconds: float) -> float:
+        """What a meter that integrates for this long reads, before its own noise."""
+        return self.current()

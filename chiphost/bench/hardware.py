@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 
 from chiphost.arrays import U8, U32
@@ -13,10 +13,12 @@ from chiphost.bench import exits
 from chiphost.bench.devices import Devices
 from chiphost.bench.file import BenchFile
 from chiphost.bench.locks import lock_devices
-from chiphost.bench.rig import Player, SupplyReading
+from chiphost.bench.readings import Readings, SupplyReading
+from chiphost.bench.rig import Player
 from chiphost.bench.shutdown import Shutdown
 from chiphost.errors import ChiphostError, FaultError, InputError
 from chiphost.instruments.bias import Confirm, ManualBias
+from chiphost.instruments.config import check_rail
 from chiphost.instruments.power import SupplyTrip
 from chiphost.link.driver import Link
 from chiphost.link.stimulus import Frames, Stimulus
@@ -36,11 +38,14 @@ class HardwareRig:
         if file.link is None:
             raise InputError("this needs a bench file with a [link] table, not the simulated chip")
         self._config = file.link
+        self._shift_clock = file.timing.shift_clock
         pulsed = set(file.timing.inverted) - {"d_in", "trigger"}
         self._on_at_rest = sorted(pulsed - set(file.timing.rest_high))
         self.link = Link(file.link, file.timing, poll=self._poll)
         self._devices = Devices(file, confirm)
         self._turn = threading.RLock()
+        self._metering = threading.RLock()  # taken after _turn, never before
+        self._trip: SupplyTrip | None = None
         self._locks: ExitStack | None = None  # held from the first touch to the end of shut-down
         self._closing = self._powered = self._tripped = self._powering = False
         self._guarded_at = 0.0
@@ -59,7 +64,30 @@ class HardwareRig:
     def retries(self) -> int:
         return self.link.retries
 
+    @property
+    def biases(self) -> Mapping[str, float | None]:
+        return {name: bias.volts for name, bias in self._devices.biases.items()}
+
+    @property
+    def supply_volts(self) -> float | None:
+        return self._devices.meters[0].volts if self._devices.meters else None
+
+    @property
+    def shift_clock(self) -> float:
+        return self.link.shift_clock
+
+    @property
+    def decode_time(self) -> float:
+        return self.link.decode_time
+
+    @property
+    def frame_time(self) -> float:
+        return self.link.frame_time
+
     def open(self) -> None:
+        for meter in self._devices.meters:
+            values = {name: bias.config.value for name, bias in self._devices.biases.items()}
+            check_rail(values, meter.config.volts)
         for bias in self._devices.biases.values():
             if isinstance(bias, ManualBias):
                 bias.require_operator()
@@ -75,6 +103,7 @@ class HardwareRig:
                 for error in self._devices.unreachable.values():
                     raise error
                 self.link.open()
+                self.link.set_shift_clock(self._shift_clock)
                 self._refuse_mixture()
                 self._power_up()
         except BaseException:
@@ -101,8 +130,26 @@ class HardwareRig:
 
     def set_bias(self, name: str, volts: float) -> None:
         with self._in_use():
-            self._devices.biases[name].move(volts, poll=self._poll)
-            self.read_supply()
+            bias = self._devices.biases[name]
+            bias.config.check(name, volts)
+            check_rail({name: volts}, self.supply_volts)
+            bias.move(volts, poll=self._poll)
+            self._read_meters()
+
+    def set_supply(self, volts: float) -> None:
+        supply = self._devices.supply
+        if not supply:
+            raise InputError("chiphost cannot set the supply: the bench file has no [supply] table")
+        supply.config.check(volts)
+        with self._in_use(), self._metering:
+            for name, bias in self._devices.biases.items():
+                check_rail({name: bias.config.max if bias.volts is None else bias.volts}, volts)
+            supply.ramp_to(volts)
+            self._read_meters()
+
+    def set_shift_clock(self, hertz: float) -> float:
+        with self._in_use():
+            return self.link.set_shift_clock(hertz)
 
     def read_bias(self, name: str) -> float | None:
         with self._in_use():
@@ -117,16 +164,38 @@ class HardwareRig:
             raise InputError("only the simulated chip in process can change its die")
 
     def read_supply(self) -> SupplyReading | None:
-        with self._in_use():
-            readings = [meter.read() for meter in self._devices.meters]
-            self._guarded_at = time.monotonic()
-        return SupplyReading(readings[0][0], readings[-1][1]) if readings else None
+        """Does not wait for frames that another thread is playing."""
+        try:
+            return self._read_meters()
+        except SupplyTrip:
+            self.close()
+            raise
 
-    def check(self) -> None:
+    def check(self) -> Readings:
         with self._in_use():
-            self.read_supply()
-            for bias in self._devices.biases.values():
-                bias.verify()
+            supply = self._read_meters()
+            found = {name: bias.verify() for name, bias in self._devices.biases.items()}
+        return Readings({name: at for name, at in found.items() if at is not None}, supply, {})
+
+    def _read_meters(self) -> SupplyReading | None:
+        with self._metering:
+            self._refuse_if_closed()
+            meters = self._devices.meters
+            try:
+                for meter in meters:
+                    meter.volts = meters[0].volts
+                readings = [meter.read() for meter in meters]
+            except SupplyTrip as trip:
+                self._tripped, self._trip = True, trip
+                raise
+            self._guarded_at = time.monotonic()
+        if not readings:
+            return None
+        return SupplyReading(readings[0][0], readings[-1][1], volts_measured=False)
+
+    def _refuse_if_closed(self) -> None:
+        if self._locks is None or self._closing:
+            raise FaultError(str(self._trip or "the bench has been shut down"))
 
     def decode(self, words: U8) -> U32:
         with self._in_use():
@@ -144,6 +213,7 @@ class HardwareRig:
     def _claim(self) -> None:
         self._locks = lock_devices([self._config.port, *self._devices.lock_names])
         self._closing = self._tripped = self._powering = False
+        self._trip = None
         exits.watch(self.close)
 
     def _refuse_mixture(self) -> None:
@@ -165,7 +235,7 @@ class HardwareRig:
             devices.meter.prepare()  # first: a change of range can break the circuit for a moment
         if devices.supply:
             devices.supply.switch_on()
-        self.read_supply()
+        self._read_meters()
         self._powered = True
         self.link.rest()
         for name, bias in devices.biases.items():
@@ -175,19 +245,19 @@ class HardwareRig:
     @contextmanager
     def _in_use(self) -> Iterator[None]:
         with self._turn:
-            if self._locks is None or self._closing:
-                raise FaultError("the bench has been shut down")
-            try:
-                yield
-            except SupplyTrip:
-                self._tripped = True
-                raise
+            self._refuse_if_closed()
+            yield
 
     def _poll(self) -> None:
-        if self._closing and self._powered:
-            raise FaultError("the bench has been shut down")
-        if self._powered and time.monotonic() - self._guarded_at > GUARD_INTERVAL:
-            self.read_supply()
+        if not self._powered:
+            return
+        self._refuse_if_closed()
+        due = time.monotonic() - self._guarded_at > GUARD_INTERVAL
+        if due and self._metering.acquire(blocking=False):  # else another thread is reading
+            try:
+                self._read_meters()
+            finally:
+                self._metering.release()
 
     def _shut_down(self, *, on_request: bool = False) -> list[str]:
         cause = None if on_request else sys.exception()
@@ -195,6 +265,7 @@ class HardwareRig:
             with exits.signals_held() as signals:
                 self._closing = True
                 last.enter_context(self._turn)
+                last.enter_context(self._metering)
                 if self._locks is None:
                     return []
                 # A rig that never began to power up answers only for what it could reach.

@@ -23,6 +23,7 @@ class Bias:
         self.name, self.config = name, config
         self.device = device  # what drives it
         self.volts: float | None = None  # the last level written or found
+        self._last_arrived: float | None = None  # within one ramp step of the output
         self._reader = reader
 
     def read(self) -> float | None:
@@ -42,9 +43,10 @@ class Bias:
             self.volts = self.config.safe
         else:
             self.volts = min(max(found, self.config.min), self.config.max)
+        self._last_arrived = self.volts
 
     def forget(self) -> None:
-        self.volts = None
+        self.volts = self._last_arrived = None
 
     def enable(self) -> None:
         """Switch on an output that has a switch."""
@@ -53,7 +55,7 @@ class Bias:
         """Ramp, settle and verify. `poll` runs between steps and may raise."""
         self.config.check(self.name, volts)
         if volts != self.volts:
-            start = self.volts
+            start = self._last_arrived if self.volts is None else self.volts
             if start is None:
                 self._put(start := self.config.safe)
             for level in ramp(start, volts, self.config.ramp):
@@ -77,16 +79,18 @@ class Bias:
         time.sleep(self.config.settle)
         self.verify()
 
-    def verify(self) -> None:
+    def verify(self) -> float | None:
+        """Raises if the output has left its level. Returns the read-back, if there is one."""
         found = self._observe()
         if found is None or self.volts is None:
-            return
+            return found if self._reader else None
         if not abs(found - self.volts) <= self.config.tolerance:
             seen = f"{found:.4g} V" if math.isfinite(found) else "overload"
             raise FaultError(
                 f"{self.name} reads back {seen} but is set to {self.volts:g} V: check its wiring, "
                 "its load and the read-back's terminal mode"
             )
+        return found if self._reader else None
 
     def _observe(self) -> float | None:
         return self.read()
@@ -94,8 +98,9 @@ class Bias:
     def _put(self, volts: float) -> None:
         """The only way to an output."""
         self.config.check(self.name, volts)
+        self.volts = None  # if the write is cut short, it may or may not have arrived
         self._write(volts)
-        self.volts = volts
+        self.volts = self._last_arrived = volts
 
     def _write(self, volts: float) -> None:
         raise NotImplementedError
@@ -167,6 +172,5 @@ class ManualBias(Bias):
         self.move(self.config.safe)
 
     def _write(self, volts: float) -> None:
-        self.volts = None  # the knob may be anywhere until the operator answers
         if not self.require_operator()(f"Set {self.name} to {volts:g} V by hand. Is it set?"):
             raise FaultError(f"the operator did not confirm {self.name} = {volts:g} V")

@@ -1,6 +1,7 @@
 """The bench file's tables for biases and instruments."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -64,6 +65,7 @@ class SupplyConfig(MeterConfig):
     """A source meter that powers the chip."""
 
     model: Literal["keithley-2400"]
+    min_volts: Annotated[Volts, Field(ge=0)] = 0.0
     max_volts: Volts = 3.6  # a second number, so that one slip of the finger cannot kill the die
     ramp: Ramp = 10.0
     keep_on_for_stuck_bias: bool = False
@@ -72,7 +74,28 @@ class SupplyConfig(MeterConfig):
     def _within_limit(self) -> Self:
         if self.volts > self.max_volts:
             raise SettingError(("volts",), f"is above max_volts, {self.max_volts:g} V")
+        if self.volts < self.min_volts:
+            raise SettingError(("volts",), f"is below min_volts, {self.min_volts:g} V")
         return self
+
+    def check(self, volts: float) -> None:
+        if not self.min_volts <= volts <= self.max_volts:
+            raise InputError(
+                f"supply = {volts:g} V is outside its limits, "
+                f"{self.min_volts:g} V to {self.max_volts:g} V"
+            )
+        if volts == 0:
+            raise InputError("supply = 0 V would leave the chip without power while its pins move")
+
+
+def check_rail(biases: Mapping[str, float], supply_volts: float | None) -> None:
+    """A bias above the supply drives current through the chip's protection diodes."""
+    for name, volts in biases.items():
+        if supply_volts is not None and volts > supply_volts:
+            raise InputError(
+                f"{name} = {volts:g} V is above the supply, {supply_volts:g} V: "
+                "no bias may exceed the supply"
+            )
 
 
 class NiConfig(Settings):

@@ -23,6 +23,7 @@ class Meter:
 
     def __init__(self, config: MeterConfig) -> None:
         self.config = config
+        self.volts = config.volts  # what the chip's supply should be
         self.scpi = Scpi(config, integration_s=_CONVERSIONS * config.nplc * _MAINS_CYCLE)
 
     def open(self) -> None:
@@ -46,8 +47,8 @@ class Meter:
                 f"over-current: the chip draws {format_quantity(amperes, 'A')}, and max_current "
                 f"is {format_quantity(self.config.max_current, 'A')}"
             )
-        if not math.isclose(volts, self.config.volts, rel_tol=_VOLTS_TOLERANCE):
-            raise SupplyTrip(f"{self.scpi.name} is at {volts:g} V, not {self.config.volts:g} V")
+        if not math.isclose(volts, self.volts, rel_tol=_VOLTS_TOLERANCE):
+            raise SupplyTrip(f"{self.scpi.name} is at {volts:g} V, not {self.volts:g} V")
         # Swapped leads change the sign of the reading, not the power that the chip takes.
         return volts, abs(amperes)
 
@@ -71,7 +72,7 @@ class Keysight34461A(Meter):
         # After a power cut or a key press, READ? would give volts.
         if self.scpi.text("SENS:FUNC?") not in ("CURR", "CURR:DC"):
             raise FaultError(f"{self.scpi.name} no longer measures DC current")
-        return self.config.volts, amperes
+        return self.volts, amperes
 
 
 class Keithley2400(Meter):
@@ -117,23 +118,24 @@ class Supply(Keithley2400):
             f":SENS:CURR:RANG {config.max_current:.9g}",  # a lower range would lower compliance
         )
         if not was_on:
-            self.scpi.send(f":SOUR:VOLT:RANG {config.volts:.9g}", ":OUTP ON")
-        self._ramp_to(config.volts)
+            self.scpi.send(f":SOUR:VOLT:RANG {config.max_volts:.9g}", ":OUTP ON")
+        self.ramp_to(config.volts)
 
     def switch_off(self, *, gently: bool) -> None:
         try:
             if gently and self.is_on():
-                self._ramp_to(0.0)
+                self.ramp_to(0.0)
         except FaultError:
             pass  # all that matters now is whether the output goes off
         self.scpi.send(":OUTP OFF")
         if self.is_on():
             raise FaultError(f"the output of {self.scpi.name} stays on")
 
-    def _ramp_to(self, volts: float) -> None:
-        start = min(max(self.scpi.number(":SOUR:VOLT:LEV?"), 0.0), self.config.volts)
+    def ramp_to(self, volts: float) -> None:
+        start = min(max(self.scpi.number(":SOUR:VOLT:LEV?"), 0.0), self.config.max_volts)
         for level in ramp(start, volts, self.config.ramp):
             self.scpi.send(f":SOUR:VOLT:LEV {level:.9g}")
+            self.volts = level
 
 
 def make_meter(config: MeterConfig) -> Meter:

@@ -45,7 +45,7 @@ class Link:
         self._pipeline = Pipeline(self._port, config, poll)
         self._identity: Identity | None = None
         self._opened = self._in_session = self._gave_up = False
-        self._decode_time_s = 2.5e-6
+        self._decode_time_s = 2.5e-6  # as asked for: the time achieved may lie outside the limits
         self._wanted: dict[int, bytes] = {}
         self._loaded: dict[int, bytes] = {}
         self._failing_since: float | None = None
@@ -74,6 +74,21 @@ class Link:
         """Open, and the last call did not give up."""
         return self._opened and not self._gave_up
 
+    @property
+    def decode_time(self) -> float:
+        """As achieved, in seconds."""
+        return decode_cycles(self._decode_time_s, self.identity.clock_hz) / self.identity.clock_hz
+
+    @property
+    def shift_clock(self) -> float:
+        """As achieved, in hertz."""
+        return self._timing.achieved_shift_clock(self.identity.clock_hz)
+
+    @property
+    def frame_time(self) -> float:
+        """How long the chip's pins need for one frame at the present settings."""
+        return self._timing.frame_time(self.identity.clock_hz, self._decode_time_s)
+
     def open(self, *, give_up: float | None = None) -> None:
         """Learn who the board is. No pin moves, so the chip may still be unpowered."""
         self._port.open()
@@ -97,8 +112,15 @@ class Link:
         check_decode_time(seconds)
         cycles = decode_cycles(seconds, self.identity.clock_hz)
         self._set({Register.DECODE_CYCLES: cycles})
-        self._decode_time_s = cycles / self.identity.clock_hz
-        return self._decode_time_s
+        self._decode_time_s = seconds
+        return self.decode_time
+
+    def set_shift_clock(self, hertz: float) -> float:
+        """Returns the rate that the board's clock achieves."""
+        self._timing = self._timing.replace(shift_clock=hertz)
+        registers = self._timing.registers(self.identity.clock_hz)
+        self._set({at: registers[at] for at in (Register.PHASE_CYCLES, Register.OUT_CYCLES)})
+        return self.shift_clock
 
     def set_loopback(self, mode: Loopback) -> None:
         self._set({Register.LOOPBACK: mode})
@@ -118,7 +140,7 @@ class Link:
         if words.shape[1:] != (wire.NODES,) or words.dtype != np.uint8 or (words >> 6).any():
             raise InputError(f"frames must be rows of {wire.NODES} six-bit words")
         latched = np.empty(len(words), np.uint32)
-        frame_time = self._frame_time()
+        frame_time = self.frame_time
         step = min(self._max_payload() // wire.FRAME_BYTES, _frames_per_request(frame_time))
 
         def accept(out: U32, payload: bytes) -> None:
@@ -144,7 +166,7 @@ class Link:
         """Have the board draw what `stimulus.draw(key, first, n)` gave; returns latched words."""
         self._wanted |= stimulus.memory()
         latched = frames.expected.copy()
-        frame_time = self._frame_time()
+        frame_time = self.frame_time
         queue: deque[Request] = deque()
 
         def accept(start: int, count: int, payload: bytes) -> None:
@@ -238,9 +260,6 @@ class Link:
 
     def _set(self, registers: dict[Register, int]) -> None:
         self._wanted |= {at: value.to_bytes(4, "little") for at, value in registers.items()}
-
-    def _frame_time(self) -> float:
-        return self._timing.frame_time(self.identity.clock_hz, self._decode_time_s)
 
     def _max_payload(self) -> int:
         """Two requests fit the board's buffer, so that one arrives while the other runs."""

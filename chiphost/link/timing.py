@@ -57,6 +57,11 @@ class PinTiming(Settings):
             Register.CLOCK_FIRST: int(self.first_output == "after-clock"),
         }
 
+    def achieved_shift_clock(self, clock_hz: int) -> float:
+        """The rate of the input chain, in whole cycles of the board's clock."""
+        value = self.registers(clock_hz)
+        return clock_hz / (2 * (value[Register.PHASE_CYCLES] + value[Register.GAP_CYCLES]))
+
     def frame_time(self, clock_hz: int, decode_time_s: float) -> float:
         """How long the chip's pins need for one frame."""
         value = self.registers(clock_hz)
