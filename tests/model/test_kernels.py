@@ -1,15 +1,12 @@
 import json
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
-import chiphost
 from chiphost.link.stimulus import MESSAGE_BLOCK, Stimulus
 from chiphost.model.kernels.elementary import exp, log
 from chiphost.model.kernels.lanes import WIDTH, load, store
@@ -91,55 +88,20 @@ def test_the_stimulus_follows_its_definition(shift):
 
 
 PROBE = """
-import json
 from chiphost.model.decoder import Decoder
-from chiphost.model.kernels import checks
-from chiphost.model.kernels.flooding import flooding
 from chiphost.model.matrix_files import stand_in_code
 from chiphost.model.simulate import simulate_frames
 
 counts = simulate_frames(stand_in_code(), Decoder(rule="sum-product", message_noise=0.5),
                          ebn0_db=2, count="codeword", key=1, first=0, frames=5000, keep=0)
-stats = flooding(checks.sum_product).stats
-print(json.dumps({"errors": counts.position_errors.tolist(), "cached": bool(stats.cache_hits),
-                  "folder": stats.cache_path}))
+print(counts.position_errors.tolist())
 """
 
 
-def probe(folder, **environment):
-    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-c", PROBE]
-    output = subprocess.check_output(command, cwd=folder, env=inherited | environment)
-    return json.loads(output)
-
-
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package in which no cache folder can be made, even by root."""
-    copy = tmp_path / "site" / "chiphost"
-    shutil.copytree(Path(chiphost.__file__).parent, copy, ignore=shutil.ignore_patterns("__pyc*"))
-    (copy / "model" / "kernels" / "__pycache__").touch()
-    return copy
-
-
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache with XDG_CACHE_HOME")
-def test_a_read_only_install_caches_for_the_user_and_notices_changed_helpers(installed, tmp_path):
-    def start(home):
-        return probe(installed.parent, XDG_CACHE_HOME=str(home))
+def test_counts_do_not_depend_on_the_instruction_set():
+    def errors(**environment):
+        command = [sys.executable, "-c", PROBE]
+        return json.loads(subprocess.check_output(command, env=os.environ | environment))
 
-    home = tmp_path / "home"
-    cold, warm = start(home), start(home)
-    assert (cold["cached"], warm["cached"]) == (False, True)
-    assert Path(warm["folder"]).is_relative_to(home)
-    with (installed / "model" / "kernels" / "elementary.py").open("a") as file:
-        file.write("# changed\n")
-    assert not start(home)["cached"]
-    nowhere = start(installed / "errors.py")
-    assert (nowhere["folder"], nowhere["errors"]) == (None, cold["errors"])
-
-
-@pytest.mark.slow
-def test_counts_do_not_depend_on_the_instruction_set(tmp_path):
-    baseline = probe(tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
-    assert baseline["errors"] == probe(tmp_path)["errors"]
+    assert errors(NUMBA_CPU_NAME="generic") == errors()

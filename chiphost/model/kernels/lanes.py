@@ -54,7 +54,8 @@ def lanewise(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def define(emit: Callable[..., Any]) -> Any:
         def function(*_: Any) -> Any:
-            raise NotImplementedError("lanes exist only in compiled code")
+            # Naming `emit` here also makes it part of a kernel's fingerprint.
+            raise NotImplementedError(f"{emit.__name__} exists only in compiled code")
 
         _overload(function, result, kinds, emit)
         return function
