@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from chiphost.cli.options import ResultFile, option
+from chiphost.cli.streams import is_new_file
 
 app = typer.Typer()
 
@@ -29,4 +30,6 @@ def export(
         print(f"Wrote {out}")
     else:
         text = formats.to_json(results) if kind == "json" else formats.to_csv(results)
+        if kind != "json" and sys.platform == "win32" and is_new_file(sys.stdout):
+            text = formats.marked_for_excel(text)
         sys.stdout.buffer.write(text.encode())

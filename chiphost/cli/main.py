@@ -1,10 +1,9 @@
 """The `chiphost` command: finds subcommands, and turns errors into one line and an exit status."""
 
-import io
 import logging
-import os
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
@@ -12,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from chiphost import __version__
-from chiphost.cli import common
+from chiphost.cli import common, streams
 from chiphost.errors import ChiphostError, InputError
 
 _BUILT_IN = {
@@ -77,9 +76,7 @@ def _options(
 
 
 def main() -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may have no γ
-            stream.reconfigure(errors="replace")
+    streams.set_up()
     logging.basicConfig(handlers=[common.WarningHandler()])
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
@@ -95,8 +92,7 @@ def main() -> NoReturn:
         _fail(error.format_message(), 2)
     except (KeyboardInterrupt, typer.Abort):
         status = 130
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except streams.ReaderGone:
         status = 0
     except Exception:
         if not common.interrupted.is_set():
@@ -112,5 +108,6 @@ def _interrupt(*_: object) -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    common.tell(f"error: {message}")
+    with suppress(streams.ReaderGone):
+        common.tell(f"error: {message}")
     sys.exit(status)

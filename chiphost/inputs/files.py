@@ -4,6 +4,7 @@ import codecs
 import logging
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -133,4 +134,13 @@ def locked(path: PathLike | None) -> Iterator[None]:
 
 
 def reason(error: Exception) -> str:
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        # Windows says "access denied" for all of these.
+        path = Path(error.filename2 or error.filename or "")
+        if error.filename and path.is_dir():
+            return "it is a folder"
+        if path.is_file() and not os.access(path, os.W_OK):
+            return "it is read-only"
+        if path.is_file():
+            return "it may be open in another program, such as Excel. Close it there and try again"
     return str(getattr(error, "strerror", None) or error)

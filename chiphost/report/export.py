@@ -22,9 +22,12 @@ def export(results: Results, out: PathLike, *, format: str | None = None) -> Non
     elif kind == "json":
         write_text(out, to_json(results))
     else:
-        text = to_csv(results)
-        # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-        write_text(out, text if text.isascii() else "\ufeff" + text)
+        write_text(out, marked_for_excel(to_csv(results)))
+
+
+def marked_for_excel(text: str) -> str:
+    """Without a byte-order mark, Excel reads UTF-8 as a legacy code page."""
+    return text if text.isascii() else "\ufeff" + text
 
 
 def checked_format(kind: str) -> str:
