@@ -1,5 +1,6 @@
 """The mock bench: stand-ins for every device, around one simulated chip."""
 
+import copy
 import math
 import sys
 import tempfile
@@ -77,6 +78,8 @@ class MockBench:
         self._scheduled: list[tuple[int, Fault]] = []
 
     def __enter__(self) -> Self:
+        # A board answers its first request at once, and the host would retry if this one compiled.
+        MockFpga(copy.deepcopy(self.chip)).rehearse()
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="chiphost-")))
             self.source = self._start_source()

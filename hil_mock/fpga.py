@@ -40,6 +40,11 @@ class MockFpga:
         """The replies, as they go on the wire, to the requests that these bytes complete."""
         return [encode(self._answer(request)) for request in self._parser.feed(data)]
 
+    def rehearse(self) -> None:
+        """Run a frame in each feed, which loads or compiles every kernel that a request needs."""
+        self._decode(bytes(wire.FRAME_BYTES))
+        self._generate(wire.GENERATE_REQUEST.pack(0, 0, 1))
+
     def _answer(self, request: Packet) -> Packet:
         handlers = {
             Opcode.HELLO: self._hello,
