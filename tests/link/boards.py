@@ -1,9 +1,11 @@
 """A board with a chip whose right answer is easy to state."""
 
+import sys
 from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from chiphost.bench.wiring import pack_words
 from chiphost.link.config import LinkConfig
@@ -13,6 +15,9 @@ from chiphost.link.timing import PinTiming
 from hil_mock.fpga import MockFpga
 from hil_mock.transports import PtyCable, SocketCable
 
+HAS_PTY = sys.platform != "win32"
+needs_pty = pytest.mark.skipif(not HAS_PTY, reason="Windows has no pty")
+TRANSPORTS = [pytest.param("pty", marks=needs_pty), "socket"]
 _ROWS = np.random.default_rng(1).integers(0, 2**32, 32, dtype=np.uint32)
 WORDS = np.random.default_rng(2).integers(0, 64, (1000, 32), dtype=np.uint8)
 
@@ -45,7 +50,7 @@ def stimulus(flip_chance=0.001):
 
 
 @contextmanager
-def board(folder, *, transport="pty", **options):
+def board(folder, *, transport="pty" if HAS_PTY else "socket", **options):
     """`serve` may be replaced by a test, to stand between the cable and the FPGA."""
     fpga = MockFpga(SignChip(), **options)
     made = SimpleNamespace(fpga=fpga, serve=fpga.feed)

@@ -1,16 +1,18 @@
-import sys
+from contextlib import suppress
 
 import pytest
 
 from chiphost import InputError
 from chiphost.bench.locks import lock_devices
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs links and a pty")
+from tests.link.boards import needs_pty
 
 
 def links(folder, target):
     for name in "ab":
-        (folder / name).symlink_to(target)
+        with suppress(OSError):
+            (folder / name).symlink_to(target)
+        if not (folder / name).is_symlink():
+            pytest.skip("Windows lets only some accounts make links")
     return [str(folder / "a")], [str(folder / "b")]
 
 
@@ -21,6 +23,7 @@ def test_two_links_to_one_device_share_a_lock(tmp_path):
         lock_devices(second)
 
 
+@needs_pty
 def test_a_recycled_pty_does_not_inherit_a_lock(tmp_path, mock_bench):
     first, second = links(tmp_path, mock_bench.cable.port)
     with lock_devices(first), lock_devices(second), pytest.raises(InputError, match="in use"):

@@ -11,7 +11,7 @@ from chiphost.link.config import LinkConfig
 from chiphost.link.driver import Link
 from chiphost.link.port import Port
 from chiphost.link.timing import PinTiming
-from tests.link.boards import WORDS, board, signs
+from tests.link.boards import TRANSPORTS, WORDS, board, needs_pty, signs
 
 
 class UsbPort(SimpleNamespace):
@@ -25,7 +25,7 @@ def usb(made, location):
     return UsbPort(device=made.cable.port, serial_number="ib42", location=location)
 
 
-@pytest.mark.parametrize("transport", ["pty", "socket"])
+@pytest.mark.parametrize("transport", TRANSPORTS)
 def test_a_call_outlasts_an_unplug(tmp_path, transport):
     def unplug_once(data):
         if made.fpga.frames_run > 300:
@@ -41,7 +41,7 @@ def test_a_call_outlasts_an_unplug(tmp_path, transport):
         assert made.fpga.chip.times == {2.5e-6}
 
 
-@pytest.mark.parametrize("transport", ["pty", "socket"])
+@pytest.mark.parametrize("transport", TRANSPORTS)
 def test_an_unplug_for_good_is_one_clear_error(tmp_path, transport):
     with board(tmp_path, transport=transport) as made, made.link(timeout=0.1, give_up=0.2) as link:
         made.cable.unplug()
@@ -65,6 +65,7 @@ def test_the_board_is_found_under_a_new_name_by_its_usb_serial_number(tmp_path, 
         assert new.fpga.frames_run and not other.fpga.frames_run
 
 
+@needs_pty
 def test_a_second_program_is_told_that_the_port_is_in_use(tmp_path):
     with board(tmp_path) as made, made.link() as first:
         with pytest.raises(FaultError, match="port in use"):
@@ -72,6 +73,7 @@ def test_a_second_program_is_told_that_the_port_is_in_use(tmp_path):
         assert np.array_equal(first.decode(WORDS), signs(WORDS))
 
 
+@needs_pty
 def test_line_states_and_time_outs_are_set_before_the_port_opens(tmp_path, monkeypatch):
     seen, real_open = [], serial.Serial.open
 

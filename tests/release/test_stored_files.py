@@ -19,7 +19,7 @@ def v1(tmp_path):
 
 @pytest.mark.parametrize("name", ["chip", "importance", "decoder"])
 def test_results_open_whole_and_unchanged(v1, name):
-    path, exported = v1 / f"{name}.sqlite", json.loads((v1 / f"{name}.json").read_text())
+    path, exported = v1 / f"{name}.sqlite", json.loads((v1 / f"{name}.json").read_text("utf-8"))
     before, results = path.read_bytes(), load_results(path)
     assert path.read_bytes() == before
     assert results.runs == exported["runs"]

@@ -25,7 +25,10 @@ def test_every_format_holds_the_same_numbers(results, tmp_path):
         export(results, tmp_path / f"a.{kind}")
     with (tmp_path / "a.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    document, matlab = json.loads((tmp_path / "a.json").read_text()), loadmat(tmp_path / "a.mat")
+    document, matlab = (
+        json.loads((tmp_path / "a.json").read_text("utf-8")),
+        loadmat(tmp_path / "a.mat"),
+    )
     for name in ("ebn0_db", "v_gamma", "decode_time_s", "frames", "ber", "ber_high", "power_w"):
         expected = results.columns()[name].tolist()
         assert [float(row[name]) for row in rows] == expected
