@@ -18,8 +18,10 @@ from chiphost.errors import FaultError, InputError
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.quantities import format_quantity
 from chiphost.link.driver import Link
-from chiphost.link.protocol import LEVELS, NODES, Loopback
+from chiphost.link.identity import GATEWARE_REVISION, Identity
+from chiphost.link.protocol import LEVELS, NODES, Feature, Loopback
 from chiphost.link.stimulus import Stimulus
+from chiphost.link.timing import DEFAULT_CLOCK_HZ, MAX_CLOCK_HZ, MIN_CLOCK_HZ
 
 Status: TypeAlias = Literal["pass", "warn", "fail", "skip"]
 Outcome: TypeAlias = tuple[Status, str]
@@ -29,6 +31,7 @@ _SLOW_ROUND_TRIP = 0.01  # an FTDI bridge's latency timer is 16 ms unless it is 
 _LOOPBACK_FRAMES = 256
 _NO_CURRENT = 1e-6
 _MAX_MESSAGE_BITS = 12
+_OUR_BOARDS = ("icebreaker", "ulx3s")
 _NOISY = "try a shorter cable, no hub, or a lower baud rate"
 
 
@@ -95,9 +98,32 @@ def _attempt(checks: list[Check], name: str, step: Callable[[], Outcome]) -> boo
 
 
 def _check_link(checks: list[Check], link: Link, loopback: Loopback | None = None) -> None:
-    checks.append(Check("firmware", "pass", str(link.identity)))
+    checks.append(Check("firmware", *_firmware(link.identity)))
     if _attempt(checks, "round trip", partial(_round_trip, link)) and loopback:
         _attempt(checks, f"{loopback.name.lower()} loopback", partial(_loop, link, loopback))
+
+
+def _firmware(identity: Identity) -> Outcome:
+    """A board that speaks another protocol has failed already, on opening the link."""
+    reflash = "build and flash it with `chiphost firmware`"
+    ours = identity.board.startswith(_OUR_BOARDS)
+    low, high = (DEFAULT_CLOCK_HZ,) * 2 if ours else (MIN_CLOCK_HZ, MAX_CLOCK_HZ)
+    if not low <= identity.clock_hz <= high:
+        return "fail", f"{identity}: no build has that clock, so times would be wrong; {reflash}"
+    if identity.revision > GATEWARE_REVISION or int(identity.features) & ~sum(Feature):
+        return "warn", f"{identity}: it is newer than this chiphost; update chiphost"
+    if not int(identity.build, 16):
+        if identity.simulated:  # the mock board, which has no gateware
+            return "pass", str(identity)
+        return "warn", f"{identity}: it names no build for results to record; {reflash}"
+    if identity.revision < GATEWARE_REVISION:
+        risk = "does not enforce the pin rules"
+        if identity.board.startswith("ulx3s"):
+            risk += ", runs its PLL out of range and lets the ESP32 take over the FPGA"
+        return "warn", f"{identity}: this older gateware works, but {risk}; {reflash}"
+    if not (ours or identity.simulated or identity.board == "verilog"):
+        return "warn", f"{identity}: chiphost builds for no board of that name; check link.port"
+    return "pass", str(identity)
 
 
 def _open(link: Link, port: str) -> Outcome:

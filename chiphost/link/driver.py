@@ -100,6 +100,11 @@ class Link:
         except BaseException:
             self.close()
             raise
+        if kept_low := self._timing.kept_low:
+            _log.warning(
+                f"{', '.join(kept_low)} will rest low in spite of timing.rest_high: both phases "
+                "of a clock, or a clock and RST, must not be on together"
+            )
         self._set(self._timing.registers(self.identity.clock_hz))
         self.set_decode_time(self._decode_time_s)
 

@@ -6,6 +6,10 @@ from chiphost.errors import FaultError
 from chiphost.link.protocol import IDENTITY, MAGIC, PROTOCOL_VERSION, Feature
 
 MIN_BUFFER_BYTES = 128
+GATEWARE_REVISION = 2  # raise it with each change that a flashed board should get
+# A build identity starts with this mark and the revision. Those of revision 1 are a bare hash.
+_REVISION_MARK = bytes.fromhex("c0de")
+BUILD_PREFIX = _REVISION_MARK + bytes([GATEWARE_REVISION])
 _REFLASH = "flash it with `chiphost firmware`"
 
 
@@ -19,6 +23,11 @@ class Identity(NamedTuple):
     @property
     def simulated(self) -> bool:
         return Feature.SIMULATED in self.features
+
+    @property
+    def revision(self) -> int:
+        build = bytes.fromhex(self.build)
+        return build[len(_REVISION_MARK)] if build.startswith(_REVISION_MARK) else 1
 
     def __str__(self) -> str:
         return (

@@ -79,6 +79,12 @@ class Pin(IntEnum):
     TRIGGER = 9
 
 
+CLOCK_PAIRS = ((Pin.PHI1, Pin.PHI2), (Pin.HOLD1, Pin.HOLD2))
+CLOCKS = (Pin.PHI1, Pin.PHI2, Pin.HOLD1, Pin.HOLD2, Pin.OUT_SR_CLK)
+# Pins that must not be on together. Where REST_LEVELS would have both on, both rest low.
+RIVALS = (*CLOCK_PAIRS, *((Pin.RST, clock) for clock in CLOCKS))
+
+
 class Register(IntEnum):
     """Word addresses. Durations count FPGA clock cycles and are at least 1."""
 

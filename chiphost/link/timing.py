@@ -1,6 +1,7 @@
 """Pin timing: the bench file's [timing] table, and the register values that give it."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -8,11 +9,13 @@ from pydantic import Field, field_validator
 from chiphost.errors import InputError
 from chiphost.inputs.quantities import format_quantity
 from chiphost.inputs.settings import Hertz, Seconds, Settings, suggest
-from chiphost.link.protocol import DAC_BITS, NODES, Pin, Register
+from chiphost.link.protocol import DAC_BITS, NODES, RIVALS, Pin, Register
 
 MIN_DECODE_TIME = 50e-9
 MAX_DECODE_TIME = 1e-3
 DEFAULT_CLOCK_HZ = 48_000_000
+MIN_CLOCK_HZ = 40_000_000  # for decode times in steps of 25 ns
+MAX_CLOCK_HZ = 200_000_000
 WATCHDOG_TIME = 1.0
 
 Pulse = Annotated[Seconds, Field(gt=0, le=100e-6)]
@@ -37,6 +40,14 @@ class PinTiming(Settings):
                 raise InputError(f"no pin is called {name!r}; {suggest(name, known)}")
         return tuple(sorted({name.lower() for name in names}))
 
+    @property
+    def kept_low(self) -> tuple[str, ...]:
+        """The pins of `rest_high` that rest low all the same, as a rival would be on too."""
+        high = _pin_mask(self.rest_high)
+        on = high ^ _pin_mask(self.inverted)
+        clashing = {pin for pair in RIVALS if all(on >> each & 1 for each in pair) for pin in pair}
+        return tuple(pin.name.lower() for pin in sorted(clashing) if high >> pin & 1)
+
     def registers(self, clock_hz: int) -> dict[Register, int]:
         """Every timing register but the decode time. No pulse comes out shorter than asked."""
 
@@ -52,29 +63,28 @@ class PinTiming(Settings):
             Register.LATCH_CYCLES: cycles(self.latch),
             Register.OUT_CYCLES: half_period,
             Register.POLARITY: _pin_mask(self.inverted),
-            Register.REST_LEVELS: _pin_mask(self.rest_high),
+            Register.REST_LEVELS: _pin_mask(self.rest_high) & ~_pin_mask(self.kept_low),
             Register.WATCHDOG_CYCLES: cycles(WATCHDOG_TIME),
             Register.CLOCK_FIRST: int(self.first_output == "after-clock"),
         }
 
     def achieved_shift_clock(self, clock_hz: int) -> float:
         """The rate of the input chain, in whole cycles of the board's clock."""
-        value = self.registers(clock_hz)
-        return clock_hz / (2 * (value[Register.PHASE_CYCLES] + value[Register.GAP_CYCLES]))
+        decode = {Register.DECODE_CYCLES: decode_cycles(decode_time_s, clock_hz)}
+        return frame_cycles(self.registers(clock_hz) | decode) / clock_hz
 
-    def frame_time(self, clock_hz: int, decode_time_s: float) -> float:
-        """How long the chip's pins need for one frame."""
-        value = self.registers(clock_hz)
-        gap = value[Register.GAP_CYCLES]
-        cycles = (
-            (1 + NODES * DAC_BITS * 2) * (value[Register.PHASE_CYCLES] + gap)
-            + 2 * (value[Register.HOLD_CYCLES] + gap)
-            + (value[Register.CMP_RESET_CYCLES] + gap)
-            + decode_cycles(decode_time_s, clock_hz)
-            + (value[Register.LATCH_CYCLES] + gap)
-            + (NODES * 2 * value[Register.OUT_CYCLES] + gap)
-        )
-        return cycles / clock_hz
+
+def frame_cycles(registers: Mapping[Register, int]) -> int:
+    """The length of a frame at the pins, from the seven durations."""
+    gap = registers[Register.GAP_CYCLES]
+    return (
+        (1 + NODES * DAC_BITS * 2) * (registers[Register.PHASE_CYCLES] + gap)
+        + 2 * (registers[Register.HOLD_CYCLES] + gap)
+        + (registers[Register.CMP_RESET_CYCLES] + gap)
+        + registers[Register.DECODE_CYCLES]
+        + (registers[Register.LATCH_CYCLES] + gap)
+        + (NODES * 2 * registers[Register.OUT_CYCLES] + gap)
+    )
 
 
 def check_decode_time(seconds: float) -> None:
