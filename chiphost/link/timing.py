@@ -70,6 +70,11 @@ class PinTiming(Settings):
 
     def achieved_shift_clock(self, clock_hz: int) -> float:
         """The rate of the input chain, in whole cycles of the board's clock."""
+        value = self.registers(clock_hz)
+        return clock_hz / (2 * (value[Register.PHASE_CYCLES] + value[Register.GAP_CYCLES]))
+
+    def frame_time(self, clock_hz: int, decode_time_s: float) -> float:
+        """How long the chip's pins need for one frame."""
         decode = {Register.DECODE_CYCLES: decode_cycles(decode_time_s, clock_hz)}
         return frame_cycles(self.registers(clock_hz) | decode) / clock_hz
 
