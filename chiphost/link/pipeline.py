@@ -63,11 +63,15 @@ class Pipeline:
         self._fill(queue)
         due = time.monotonic() + self._expected_time()
         deadline, probe_delay = due + self._config.timeout, _PROBE_DELAY
+        received = 0
         while True:
             now = time.monotonic()
             # One byte short, as the length after COBS varies: a read waits for all it asks for.
             wanted = self._flight[0].reply_size - self._parser.pending
-            data = self._port.read(max(1, wanted - (wanted > 254)))
+            # Echoes or noise could outrun reads of one reply's size, so reads grow with them.
+            surplus = received - self._flight[0].reply_size
+            data = self._port.read(max(1, wanted - (wanted > 254), surplus))
+            received += len(data)
             if self._take(self._parser.feed(data), queue):
                 return
             if not (queue or self._outstanding()):

@@ -50,6 +50,7 @@ def test_an_unplug_for_good_is_one_clear_error(tmp_path, transport):
         assert not link.is_alive
 
 
+@needs_pty
 def test_the_board_is_found_under_a_new_name_by_its_usb_serial_number(tmp_path, monkeypatch):
     folders = [tmp_path / name for name in ("old", "programming", "new")]
     for folder in folders:
