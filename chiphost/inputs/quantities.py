@@ -1,5 +1,6 @@
 """Numbers with units, and lists and ranges of them, as people type them."""
 
+import logging
 import math
 import numbers
 import re
@@ -11,6 +12,7 @@ from chiphost.errors import InputError
 
 MAX_SWEEP_VALUES = 100_000
 
+_log = logging.getLogger(__name__)
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\S*)", re.ASCII)
 # For each unit, its spellings in lower case, unless case is all that tells milli from mega.
 _SCALES: dict[str, dict[str, str]] = {
@@ -52,7 +54,8 @@ def parse_sweep(value: object, unit: str) -> tuple[float, ...]:
     """Values from a number, a list, or text such as "0:7:1" or "833ns, 2.5us", without repeats."""
     if isinstance(value, str):
         items: Iterable[object] = re.split("[,;]", value.strip().strip("[]").rstrip(",;"))
-    elif isinstance(value, Iterable) and not isinstance(value, Mapping):
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
+        value = value if getattr(value, "ndim", 1) else [str(value)]  # a 0-d array cannot iterate
         items = value
     else:
         items = [value]
@@ -81,6 +84,8 @@ def _expand(text: str, unit: str) -> list[float]:
         raise InputError(f"{text!r} is not a range: write start:stop:step")
     start, stop, step = (*parts, Decimal(1))[:3]
     span = stop - start
+    if len(parts) == 3:
+        _check_order(text, *parts)
     if step == 0 or (step < 0 < span):
         raise InputError(f"the step of {text!r} never reaches its end: write start:stop:step")
     if span and abs(step) > abs(span):
@@ -89,6 +94,25 @@ def _expand(text: str, unit: str) -> list[float]:
     if steps >= MAX_SWEEP_VALUES:
         raise InputError(f"{text!r} has over {MAX_SWEEP_VALUES:,} values, the limit for a sweep")
     return [_to_float(start + i * step.copy_sign(span)) for i in range(int(steps) + 1)]
+
+
+def _check_order(text: str, start: Decimal, stop: Decimal, step: Decimal) -> None:
+    """MATLAB writes start:step:stop. The reading that lands on its own end is the one meant."""
+    same_either_way = stop == step
+    if same_either_way or not _lands(step - start, stop):
+        return
+    first, second, third = (part.strip() for part in text.split(":"))
+    advice = f"write start:stop:step. For {first} to {third} in steps of {second}, "
+    advice += f"that is {first}:{third}:{second}"
+    if not (_lands(stop - start, step) or _lands(start - stop, abs(step))):
+        raise InputError(f"{text!r} is in MATLAB's order: {advice}")
+    _log.warning(f"{text!r} runs from {first} to {second}. If it is in MATLAB's order, {advice}.")
+
+
+def _lands(span: Decimal, step: Decimal) -> bool:
+    """Whether one or more whole steps make up the span, allowing for a script's rounded floats."""
+    steps = span / step if step else Decimal(0)
+    return round(steps) >= 1 and abs(steps - round(steps)) < Decimal("1e-9")
 
 
 def _exact(value: object, unit: str) -> Decimal:

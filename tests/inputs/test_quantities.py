@@ -21,6 +21,11 @@ from chiphost.inputs.quantities import format_quantity, parse_count, parse_quant
         ("−2:0", "dB", [-2, -1, 0]),
         ("3:1:1", "dB", [3, 2, 1]),
         ("3 dB:1 dB:-1, 7", "dB", [3, 2, 1, 7]),
+        ("0:1:0.3", "dB", [0, 0.3, 0.6, 0.9]),
+        ("2:7:2", "dB", [2, 4, 6]),
+        ("-4:2:2", "dB", [-4, -2, 0, 2]),
+        ("3:3:1", "dB", [3]),
+        (np.array(2.5), "", [2.5]),
         (np.arange(3), "", [0, 1, 2]),
     ],
 )
@@ -46,6 +51,21 @@ def test_sweeps_as_people_type_them(text, unit, values):
 def test_bad_sweeps_name_their_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_sweep(text, "dB")
+
+
+@pytest.mark.parametrize(
+    "text", ["0.9:-0.05:0.6", "0.9:-50mV:0.6", "-2:0.5:2", "-4:1:4", "7:-0.5:3", "1:1:7", "0:1:7"]
+)
+def test_a_range_in_matlabs_order_is_refused_with_the_right_one(text):
+    start, step, stop = text.split(":")
+    with pytest.raises(InputError, match=f"MATLAB's order.* {start}:{stop}:{step}$"):
+        parse_sweep(text, "V")
+    assert parse_sweep(f"{start}:{stop}:{step}", "V")[-1] == float(stop)
+
+
+def test_a_range_that_lands_in_both_orders_is_read_in_ours_with_a_warning(caplog):
+    assert parse_sweep("5:-1:2", "dB") == (5, 3, 1, -1)
+    assert "5:2:-1" in caplog.text
 
 
 def test_counts():
