@@ -1,20 +1,24 @@
 """The one place where users' files are read and written as bytes and text."""
 
 import codecs
+import io
 import logging
 import os
 import re
 import sys
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import as_path
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MEGABYTE = 2**20
 SQLITE_MAGIC = b"SQLite format 3\0"
+ZIP_MAGIC = b"PK\x03\x04"
 
 _log = logging.getLogger(__name__)
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
@@ -28,8 +32,9 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
+    source = as_path(path)
     try:
-        with Path(path).open("rb") as file:
+        with source.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > max_bytes
             data = b"" if too_large else file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
@@ -40,11 +45,19 @@ def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
 
 
 def read_header(path: PathLike) -> bytes:
+    source = as_path(path)
     try:
-        with Path(path).open("rb") as file:
+        with source.open("rb") as file:
             return file.read(100)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {reason(error)}") from None
+
+
+def check_archive(data: bytes, *, max_bytes: int) -> None:
+    """A small zip file can unpack to fill the memory. zipfile holds it to its declared sizes."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(each.file_size for each in archive.infolist()) > max_bytes:
+            raise InputError(f"it unpacks to over {max_bytes // MEGABYTE} MB")
 
 
 def read_text(path: PathLike, *, max_bytes: int) -> str:
@@ -52,7 +65,7 @@ def read_text(path: PathLike, *, max_bytes: int) -> str:
     return decode_text(read_bytes(path, max_bytes=max_bytes), str(path))
 
 
-def decode_text(data: bytes, name: str) -> str:
+def decode_text(data: bytes, name: str, *, warn: bool = True) -> str:
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -60,7 +73,8 @@ def decode_text(data: bytes, name: str) -> str:
         if encoding:
             raise InputError(f"{name} is not valid {encoding} text: {error.reason}") from None
         text = data.decode("cp1252", errors="replace")
-        _warn_of_guess(text, name)
+        if warn and "\0" not in text:
+            _warn_of_guess(text, name)
     if "\0" in text:
         raise InputError(f"{name} is not a text file")
     # DOS tools end a file with Ctrl-Z.
@@ -93,7 +107,7 @@ def _warn_of_guess(text: str, name: str) -> None:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is written whole."""
-    target = Path(path)
+    target = as_path(path)
     if target.is_file() and read_header(target).startswith(SQLITE_MAGIC):
         raise InputError(f"{path} is a result file or another database; it was not overwritten")
     scratch = target.parent / f".{os.getpid()}.{target.name}"
@@ -120,8 +134,9 @@ def locked(path: PathLike | None) -> Iterator[None]:
         return
     from filelock import FileLock, Timeout
 
+    target = as_path(path)
     try:
-        real = Path(path).resolve()
+        real = target.resolve()
         if not real.parent.is_dir():
             raise FileNotFoundError(f"the folder {real.parent} does not exist")
         lock = FileLock(real.parent / f".{real.name}.lock").acquire(timeout=0)

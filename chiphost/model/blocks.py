@@ -6,12 +6,15 @@ import numpy as np
 
 from chiphost.arrays import F32, F64, U8
 from chiphost.model.code import Code
-from chiphost.model.decoder import ITERATIVE_RULES, Decoder
+from chiphost.model.decoder_settings import Decoder
 from chiphost.model.kernels import checks
 from chiphost.model.kernels.exhaustive import search_codebook
-from chiphost.model.kernels.flooding import STATE_ROWS, CheckRule, Schedule, Scratch, flooding
 from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
+from chiphost.model.kernels.schedules import STATE_ROWS, Options, Scratch, decoding_kernel
+from chiphost.model.rules import CHECK_RULES
+
+_UNROLLED_DEGREES = (4, 6)  # each costs one more compilation
 
 
 def block_count(frames: int) -> int:
@@ -33,9 +36,14 @@ class BlockDecoder:
         self._code, self._decoder = code, decoder
         self._key, self._count_zeros = key, count_zeros
         self.tally = np.zeros(2, np.int64)  # check messages sent, and those that were zero
-        if decoder.rule in ITERATIVE_RULES:
-            degree = code.max_check_degree
-            work = checks.work_rows(degree, exact_mp=decoder.rule == "mp") + degree
+        if rule := CHECK_RULES.get(decoder.rule):
+            self._kernel = decoding_kernel(
+                rule.kernel,
+                layered=decoder.schedule == "layered",
+                noisy=bool(decoder.message_noise),
+                usual_degree=_usual_degree(code),
+            )
+            work = rule.work_rows(code.max_check_degree) + code.max_check_degree
             rows = empty_rows(2 * code.n + code.edges + work)
             rows.fill(0)
             channel, totals, rest = rows[: code.n], rows[code.n : 2 * code.n], rows[2 * code.n :]
@@ -50,10 +58,8 @@ class BlockDecoder:
         elif decoder.rule == "ml":
             search_codebook(_codebook(code), llr, posterior, *empty_rows(2, 2 * code.n))
         else:
-            rule, a, b = _check_rule(decoder)
-            plan = Schedule(
-                float(a),
-                float(b),
+            options = Options(
+                decoder.setting,
                 int(decoder.iterations),
                 bool(decoder.early_stop),
                 float(decoder.message_noise),
@@ -61,7 +67,7 @@ class BlockDecoder:
                 first,
                 self._count_zeros,
             )
-            flooding(rule)(code.graph, plan, self._scratch, llr, posterior, frames)
+            self._kernel(code.graph, options, self._scratch, llr, posterior, frames)
 
     def decode_frames(self, llr: F64) -> F32:
         """From (frames, n) to (frames, n)."""
@@ -78,16 +84,10 @@ class BlockDecoder:
         return result
 
 
-def _check_rule(decoder: Decoder) -> tuple[CheckRule, float, float]:
-    rules: dict[str, tuple[CheckRule, float, float]] = {
-        "sum-product": (checks.sum_product, 0, 0),
-        "min-sum": (checks.min_sum, 1, 0),
-        "normalized-min-sum": (checks.min_sum, decoder.scale, 0),
-        "offset-min-sum": (checks.min_sum, 1, decoder.offset),
-        "mp": (checks.mp, decoder.gamma, 0),
-        "mp-pairwise": (checks.mp_pairwise, decoder.gamma, 0),
-    }
-    return rules[decoder.rule]
+def _usual_degree(code: Code) -> int:
+    """The commonest check degree, or 0 where unrolling its loops would gain little."""
+    degree = int(np.bincount(np.diff(code.graph.check_starts)).argmax())
+    return degree if degree in _UNROLLED_DEGREES and code.m >= 16 else 0
 
 
 @lru_cache(maxsize=2)

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chiphost.arrays import I64, U8
+from chiphost.arrays import I64, U8, as_array
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import expect, expect_whole, wrong_type
 from chiphost.model.encoder import Encoder, build_encoder
 from chiphost.model.graph import Graph
 
@@ -32,6 +34,7 @@ class Code:
     """Columns are variable nodes and rows are checks; both count from 0."""
 
     graph: Graph
+    punctured: tuple[int, ...] = ()  # the bits that are not sent
 
     @classmethod
     def from_edges(cls, n: int, m: int, *, checks: ArrayLike, nodes: ArrayLike) -> "Code":
@@ -48,12 +51,23 @@ class Code:
 
     @classmethod
     def from_checks(cls, n: int, checks: Iterable[Iterable[int]]) -> "Code":
-        lists = [list(check) for check in checks]
+        expect_whole(n, "n")
+        expect(checks, Iterable, "checks", "a list of lists of nodes")
+        lists = []
+        for check in checks:
+            expect(check, Iterable, "each check", "a list of nodes")
+            lists.append(list(check))
+            for node in lists[-1]:
+                if type(node) is not int:  # quick for the usual case
+                    expect_whole(node, "each node")
         rows = np.repeat(np.arange(len(lists)), np.array([len(each) for each in lists], np.int64))
         return cls.from_edges(n, len(lists), checks=rows, nodes=[v for each in lists for v in each])
 
     @classmethod
     def from_dense(cls, matrix: ArrayLike) -> "Code":
+        """From a matrix of 0 and 1: an array, a list of rows, or any of scipy's sparse kinds."""
+        if hasattr(matrix, "tocoo"):
+            return cls._from_sparse(matrix)
         array = _zeros_and_ones(matrix, "a parity-check matrix")
         if array.ndim != 2:
             raise InputError(f"a parity-check matrix has 2 dimensions, not {array.ndim}")
@@ -61,6 +75,17 @@ class Code:
         check_size(n, m, int(np.count_nonzero(array)))
         rows, columns = np.nonzero(array)
         return cls.from_edges(n, m, checks=rows, nodes=columns)
+
+    @classmethod
+    def _from_sparse(cls, matrix: Any) -> "Code":
+        if matrix.ndim != 2:
+            raise InputError(f"a parity-check matrix has 2 dimensions, not {matrix.ndim}")
+        m, n = matrix.shape
+        check_size(n, m)
+        entries = matrix.tocoo(copy=True)
+        entries.sum_duplicates()
+        ones = _zeros_and_ones(entries.data, "a parity-check matrix") == 1
+        return cls.from_edges(n, m, checks=entries.row[ones], nodes=entries.col[ones])
 
     @property
     def n(self) -> int:
@@ -81,7 +106,17 @@ class Code:
 
     @property
     def rate(self) -> float:
-        return self.k / self.n
+        """Information bits for each bit that is sent."""
+        return self.k / (self.n - len(self.punctured))
+
+    def refuse_puncturing(self) -> None:
+        """Simulations and benches send every bit, so their results would be another code's."""
+        if self.punctured:
+            raise InputError(
+                f"this code leaves {len(self.punctured):,} of its {self.n:,} bits unsent, and "
+                "chiphost does not simulate puncturing. To send them all, at the lower rate "
+                f"{self.k / self.n:.4g}, remove the puncturing pattern from the matrix file."
+            )
 
     @cached_property
     def checks(self) -> tuple[tuple[int, ...], ...]:
@@ -136,7 +171,11 @@ class Code:
         return mark + "".join(" ".join(map(str, line)) + "\n" for line in lines)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Code) and all(map(np.array_equal, self.graph, other.graph))
+        return (
+            isinstance(other, Code)
+            and self.punctured == other.punctured
+            and all(map(np.array_equal, self.graph, other.graph))
+        )
 
     def __hash__(self) -> int:
         return hash((self.n, self.m, self.graph.edge_nodes.tobytes()))
@@ -145,11 +184,18 @@ class Code:
         return f"Code(n={self.n}, m={self.m}, edges={self.edges})"
 
 
+def as_code(code: Code | ArrayLike) -> Code:
+    if isinstance(code, Code):
+        return code
+    if not (hasattr(code, "tocoo") or as_array(code, "a parity-check matrix").ndim):
+        raise wrong_type(code, "code", "a matrix, or a Code such as load_code returns")
+    return Code.from_dense(code)
+
+
 def _zeros_and_ones(values: ArrayLike, name: str) -> U8:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"the rows of {name} differ in length") from None
+    array = as_array(values, name)
+    if array.dtype.kind not in "biuf" and not array.ndim:
+        raise wrong_type(values, name, "an array of 0 and 1")
     if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise InputError(f"{name} must hold only 0 and 1")
     return array.astype(np.uint8, copy=False)

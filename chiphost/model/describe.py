@@ -16,6 +16,7 @@ def describe_code(code: Code) -> dict[str, object]:
         "k": code.k,
         "rank": code.n - code.k,
         "rate": code.rate,
+        **({"punctured": len(code.punctured)} if code.punctured else {}),
         "edges": code.edges,
         "variable_degrees": _histogram(code.graph.node_starts),
         "check_degrees": _histogram(code.graph.check_starts),

@@ -1,40 +1,18 @@
 """The decoders as their equations, in float64: slow, readable, and what the kernels are held to."""
 
-from functools import reduce
-from itertools import product
+from itertools import pairwise
 
 import numpy as np
 
 from chiphost.arrays import F64
 from chiphost.model.code import Code
-from chiphost.model.decoder import Decoder
-from chiphost.model.margin import margin_propagation
+from chiphost.model.decoder_settings import Decoder
+from chiphost.model.rules import CHECK_RULES
 
 
 def check_output(inputs: F64, decoder: Decoder) -> F64:
     """A check's message to one node, from the other nodes' messages on the last axis."""
-    columns = list(np.moveaxis(inputs, -1, 0))
-    if decoder.rule == "mp":
-        return _mp(inputs, decoder.gamma)
-    if decoder.rule == "mp-pairwise":
-        return reduce(lambda a, b: _mp(np.stack([a, b], axis=-1), decoder.gamma), columns)
-    if decoder.rule == "sum-product":
-        # 2 atanh(tanh(a/2) tanh(b/2)), in a form that large values do not saturate.
-        return reduce(lambda a, b: np.logaddexp(a + b, 0) - np.logaddexp(a, b), columns)
-    size = np.abs(inputs).min(axis=-1)
-    if decoder.rule == "normalized-min-sum":
-        size = size * decoder.scale
-    elif decoder.rule == "offset-min-sum":
-        size = np.maximum(size - decoder.offset, 0)
-    return np.asarray(np.sign(inputs).prod(axis=-1) * size)
-
-
-def _mp(inputs: F64, gamma: float) -> F64:
-    signs = np.array(list(product((1, -1), repeat=inputs.shape[-1])))
-    scores, even = inputs @ signs.T / 2, signs.prod(axis=1) > 0
-    return margin_propagation(scores[..., even], gamma) - margin_propagation(
-        scores[..., ~even], gamma
-    )
+    return CHECK_RULES[decoder.rule].equation(inputs, decoder.setting)
 
 
 def update_checks(code: Code, to_checks: F64, decoder: Decoder) -> F64:
@@ -53,13 +31,35 @@ def sum_nodes(code: Code, llr: F64, to_nodes: F64) -> F64:
     return totals
 
 
-def flood(code: Code, llr: F64, decoder: Decoder) -> F64:
+def decode(code: Code, llr: F64, decoder: Decoder) -> F64:
     """Posteriors (frames, n), without message noise."""
-    totals, to_nodes = llr.copy(), np.zeros((len(llr), code.edges))
+    iterate = {"flooding": _flooding_iteration, "layered": _layered_iteration}[decoder.schedule]
+    posterior, totals, to_nodes = llr.copy(), llr, np.zeros((len(llr), code.edges))
     running = np.ones(len(llr), bool)
     for _ in range(decoder.iterations):
-        to_nodes = update_checks(code, totals[:, code.graph.edge_nodes] - to_nodes, decoder)
-        totals[running] = sum_nodes(code, llr, to_nodes)[running]
+        totals, to_nodes = iterate(code, llr, totals, to_nodes, decoder)
+        posterior[running] = totals[running]
         if decoder.early_stop:
-            running &= code.syndrome(totals < 0).any(axis=1)
-    return totals
+            running &= code.syndrome(posterior < 0).any(axis=1)
+    return posterior
+
+
+def _flooding_iteration(
+    code: Code, llr: F64, totals: F64, to_nodes: F64, decoder: Decoder
+) -> tuple[F64, F64]:
+    """Every check works from the sums of the iteration before."""
+    to_nodes = update_checks(code, totals[:, code.graph.edge_nodes] - to_nodes, decoder)
+    return sum_nodes(code, llr, to_nodes), to_nodes
+
+
+def _layered_iteration(
+    code: Code, llr: F64, totals: F64, to_nodes: F64, decoder: Decoder
+) -> tuple[F64, F64]:
+    """The checks take turns in row order, and each sees what those before it have just sent."""
+    to_nodes = to_nodes.copy()
+    for start, stop in pairwise(code.graph.check_starts):
+        to_check = totals[:, code.graph.edge_nodes[start:stop]] - to_nodes[:, start:stop]
+        for i in range(stop - start):
+            to_nodes[:, start + i] = check_output(np.delete(to_check, i, axis=1), decoder)
+        totals = sum_nodes(code, llr, to_nodes)
+    return totals, to_nodes

@@ -1,17 +1,17 @@
 """Monte Carlo runs of a reference decoder: random codewords, BPSK, Gaussian noise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from chiphost.arrays import F32, U32
+from chiphost.arrays import F32, U8, U32
 from chiphost.errors import InputError
 from chiphost.model.blocks import BlockDecoder, block_count, chunk_frames
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
 from chiphost.model.counts import FRAMES_PER_KEY, Counts, FailedFrame, Moments
-from chiphost.model.decoder import ITERATIVE_RULES, Decoder
+from chiphost.model.decoder_settings import ITERATIVE_RULES, Decoder
 from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
 from chiphost.model.kernels.source import count_errors, transmit
@@ -32,7 +32,7 @@ def simulate_frames(
     decoder: Decoder,
     *,
     ebn0_db: float,
-    count: Literal["codeword", "info"],
+    count: Literal["codeword", "info"] | Sequence[int],
     key: int,
     first: int,
     frames: int,
@@ -40,13 +40,11 @@ def simulate_frames(
 ) -> Counts:
     """Counts for `frames` frames from number `first`, with the `keep` earliest failures.
 
+    `count` may also list the positions whose errors count.
     A frame depends only on `key` and its number, so any split of a range gives the same counts.
     """
-    if count not in ("codeword", "info"):
-        raise InputError(f"count must be 'codeword' or 'info', not {count!r}")
+    counted = _counted_bits(code, count)
     sigma = _sigma(code, decoder, ebn0_db)
-    counted = np.full(code.n, count == "codeword", np.uint8)
-    counted[code.encoder.info_positions] = 1
     by_position = np.zeros(code.n, np.int64)
     raw_errors = frame_errors = squares = largest = 0
     failed: list[FailedFrame] = []
@@ -88,9 +86,21 @@ def message_sparsity(
     return float(zeros / sent)
 
 
+def _counted_bits(code: Code, count: str | Sequence[int]) -> U8:
+    counted = np.zeros(code.n, np.uint8)
+    if not isinstance(count, str):
+        counted[np.asarray(count, np.int64)] = 1
+    elif count in ("codeword", "info"):
+        counted[code.encoder.info_positions if count == "info" else slice(None)] = 1
+    else:
+        raise InputError(f"count must be 'codeword' or 'info', not {count!r}")
+    return counted
+
+
 def _sigma(code: Code, decoder: Decoder, ebn0_db: float) -> float:
     if not abs(ebn0_db) <= MAX_EBN0_DB:
         raise InputError(f"Eb/N0 must be within ±{MAX_EBN0_DB:g} dB, not {ebn0_db}")
+    code.refuse_puncturing()
     if code.k == 0:
         raise InputError("this matrix leaves no information bits (k = 0): is it transposed?")
     return noise_sigma(ebn0_db, 1.0 if decoder.rule == "uncoded" else code.rate)
@@ -106,11 +116,12 @@ def _run(
     memory = empty_rows(3, block_count(min(size, frames)), code.n)
     slots = empty_rows(code.n + 32 * code.encoder.gap_rows.shape[1], dtype=np.uint32)
     slots.fill(0)
+    noise = empty_rows(code.n + 3)
     for start in range(first, stop, size):
         length = min(size, stop - start)
         bits, llr, posterior = memory[:, : block_count(length)]
         sent = bits.view(np.uint32)
-        transmit(code.encoder, split_key(key), start, sigma, slots, sent, llr)
+        transmit(code.encoder, split_key(key), start, sigma, slots, noise, sent, llr)
         blocks.decode(llr, posterior, first=start, frames=length)
         yield _Chunk(start, length, sent, llr, posterior)
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import coo_array, csr_matrix, lil_array
 
 from chiphost.errors import InputError
 from chiphost.model import plain
 from chiphost.model.code import Code
-from chiphost.model.decoder import ITERATIVE_RULES, RULES, Decoder, decode
+from chiphost.model.decoder import ITERATIVE_RULES, RULES, SCHEDULES, Decoder, decode
 from chiphost.model.margin import margin_propagation
 from chiphost.model.matrix_files import stand_in_code
 from tests.model.helpers import irregular_code
@@ -78,27 +79,44 @@ def test_each_check_kernel_follows_its_equation(rule, degree):
     code = Code.from_dense([[1] * degree])
     for gamma in (0.3, 2, 15):
         decoder = Decoder(rule=rule, gamma=gamma, iterations=1)
-        expected = plain.flood(code, llr, decoder)
+        expected = plain.decode(code, llr, decoder)
         np.testing.assert_allclose(decode(code, llr, **asdict(decoder)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("early_stop", [False, True])
 @pytest.mark.parametrize("code", [CODE, irregular_code()], ids=["regular", "irregular"])
 @pytest.mark.parametrize("rule", ITERATIVE_RULES)
-def test_kernels_match_the_plain_decoder(rule, code, early_stop):
-    decoder = Decoder(rule=rule, gamma=1.5, iterations=4, early_stop=early_stop)
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_kernels_match_the_plain_decoder(schedule, rule, code, early_stop):
+    decoder = Decoder(rule=rule, gamma=1.5, iterations=4, early_stop=early_stop, schedule=schedule)
     llr = noisy_llr(code, 101)
-    expected = plain.flood(code, llr, decoder)
+    expected = plain.decode(code, llr, decoder)
     np.testing.assert_allclose(decode(code, llr, **asdict(decoder)), expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_a_frame_does_not_depend_on_its_neighbours(rule):
+EVERY_DECODER = [(rule, "flooding") for rule in RULES]
+EVERY_DECODER += [(rule, "layered") for rule in ITERATIVE_RULES]
+
+
+def test_a_layered_check_sees_what_the_one_before_has_just_sent():
+    chain, options = [[1, 1, 0], [0, 1, 1]], {"rule": "min-sum", "iterations": 1}
+    assert decode(chain, [4, 2, 1], **options).tolist() == [6, 7, 3]
+    assert decode(chain, [4, 2, 1], **options, schedule="layered").tolist() == [6, 7, 7]
+
+
+@pytest.mark.parametrize("kind", [np.array, np.ndarray.tolist, csr_matrix, coo_array, lil_array])
+def test_decode_takes_a_matrix_for_a_code(kind):
+    llr = noisy_llr(CODE, 3)
+    assert np.array_equal(decode(kind(CODE.to_dense()), llr), decode(CODE, llr))
+
+
+@pytest.mark.parametrize(("rule", "schedule"), EVERY_DECODER)
+def test_a_frame_does_not_depend_on_its_neighbours(rule, schedule):
     code = irregular_code()
     llr = noisy_llr(code, 5000)
     order = np.random.default_rng(0).permutation(len(llr))[:777]
-    together = decode(code, llr, rule=rule, early_stop=True)
-    assert np.array_equal(decode(code, llr[order], rule=rule, early_stop=True), together[order])
+    options = {"rule": rule, "schedule": schedule, "early_stop": True}
+    assert np.array_equal(decode(code, llr[order], **options), decode(code, llr, **options)[order])
 
 
 def test_ml_picks_the_likeliest_codeword():
@@ -108,13 +126,13 @@ def test_ml_picks_the_likeliest_codeword():
     assert np.array_equal(decode(CODE, llr, rule="ml") < 0, best)
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(("rule", "schedule"), EVERY_DECODER)
 @pytest.mark.parametrize("code", [CODE, irregular_code()], ids=["regular", "irregular"])
-def test_certainty_and_many_iterations_stay_finite(rule, code):
+def test_certainty_and_many_iterations_stay_finite(rule, schedule, code):
     words = code.encode(np.random.default_rng(3).integers(0, 2, (4, code.k)))
     sure = (1.0 - 2.0 * words) * np.array([[np.inf], [1e300], [1e20], [5]])
     contradictory = np.where(np.arange(code.n) % 3, np.inf, -np.inf)
-    posterior = decode(code, [*sure, contradictory], rule=rule, iterations=1000)
+    posterior = decode(code, [*sure, contradictory], rule=rule, iterations=1000, schedule=schedule)
     assert np.isfinite(posterior).all()
     assert np.array_equal(posterior[:4] < 0, words)
 
@@ -125,9 +143,10 @@ def test_a_check_on_one_bit_forces_it_and_an_empty_check_does_nothing(rule):
     assert (posterior < 0).tolist() == [False, False, True]
 
 
-def test_message_noise_is_on_both_directions_and_follows_the_seed():
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_message_noise_is_on_both_directions_and_follows_the_seed(schedule):
     pair, llr = Code.from_dense([[1, 1]]), np.tile([40.0, 50.0], (20_000, 1))
-    options = {"rule": "min-sum", "iterations": 1, "message_noise": 0.5}
+    options = {"rule": "min-sum", "iterations": 1, "message_noise": 0.5, "schedule": schedule}
     noise = decode(pair, llr, **options) - 90
     assert noise.std() == pytest.approx(0.5 * 2**0.5, rel=4 / (2 * noise.size) ** 0.5)
     assert abs(np.corrcoef(noise.T)[0, 1]) < 4 / len(noise) ** 0.5
@@ -148,6 +167,8 @@ def test_no_frames_give_no_posteriors():
         ([0] * 31 + [np.nan], {}, "frame 0, bit 31"),
         (np.zeros(32, complex), {}, "real numbers"),
         (np.zeros(32), {"rule": "minsum"}, "did you mean 'min-sum'"),
+        (np.zeros(32), {"schedule": "layred"}, "did you mean 'layered'"),
+        (np.zeros(32), {"rule": "ml", "schedule": "layered"}, "no schedule"),
         (np.zeros(32), {"gamma": -1}, "gamma"),
         (np.zeros(32), {"gamma": np.nan}, "gamma"),
         (np.zeros(32), {"scale": 0}, "scale"),
@@ -165,3 +186,8 @@ def test_bad_arguments_are_named(llr, options, message):
 def test_codes_beyond_a_rule_are_refused(rule, message):
     with pytest.raises(InputError, match=message):
         Decoder(rule=rule).check(Code.from_dense([[1] * 30]))
+
+
+def test_the_plain_decoder_has_no_equation_for_a_rule_that_it_does_not_know():
+    with pytest.raises(KeyError, match="ml"):
+        plain.check_output(np.ones(3), Decoder(rule="ml"))

@@ -10,13 +10,14 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from scipy.sparse import coo_array, csc_array
+from scipy.sparse import coo_array, csc_array, csr_array, csr_matrix, save_npz
 
 from chiphost.errors import InputError
 from chiphost.model.code import Code
+from chiphost.model.decoder import Decoder
 from chiphost.model.formats import binary
 from chiphost.model.matrix_files import MAX_MATRIX_BYTES, load_code, parse_alist, stand_in_code
-from tests.model.helpers import irregular_code, reference_folder, reference_table
+from tests.model.helpers import irregular_code, reference_folder, reference_table, run
 
 SMALL = "4 2\n2 3\n1 2 1 1\n2 3\n1 0\n1 2\n2 0\n2 0\n1 2 0\n2 3 4\n"
 MARKET = "%%MatrixMarket matrix coordinate integer general\n"
@@ -60,6 +61,10 @@ WRITERS = {
     ),
     "h.npy": lambda h: saved(np.save, h.astype(bool)),
     "fortran.npy": lambda h: saved(np.save, np.asfortranarray(h, ">f8")),
+    "csr.npz": lambda h: saved(save_npz, csr_matrix(h)),
+    "coo.npz": lambda h: saved(save_npz, coo_array(h > 0), compressed=False),
+    "arrays.npz": lambda h: saved(np.savez, H=h, G=np.eye(3), n=5),
+    "unlifted.qc": lambda h: b"%d %d 1\n" % h.shape[::-1] + rows(h.astype(int) - 1, " "),
     "h.mat": lambda h: saved(scipy.io.savemat, {"H": h * 1.0, "G": np.eye(3), "note": "text"}),
     "logical.mat": lambda h: saved(scipy.io.savemat, {"pcm": h > 0, "n": 5}, do_compression=True),
     "sparse.mat": lambda h: saved(scipy.io.savemat, {"H": csc_array(h * 1.0)}),
@@ -169,6 +174,19 @@ def test_symmetric_matrix_market(load, sparse):
         ("a.txt", "1 0 1\n1 2 1\n", "line 2: entry 2"),
         ("a.txt", "just words\n", "no rows"),
         ("a.txt", "1" * 200_001, "line 1: .*200,000"),
+        ("a.txt", "2 3\n1 1 0\n0 1 1\n", r"read as alist. The formats are: .*\.qc.*\.npz"),
+        ("a.txt", "0 -1 5\n2 0 -1\n", "line 1: .*block size Z.*read as a quasi-cyclic"),
+        ("a.qc", "", "block size Z"),
+        ("a.qc", "3 2 4\n0 1 2\n", "ends after 1 of its 2 rows"),
+        ("a.qc", "3 2 4\n0 1 2\n0 1\n", "line 3: this row has 2"),
+        ("a.qc", "3 2 4\n0 1 2\n0 -2 1\n", "line 3: .*'-2'"),
+        ("a.qc", "3 1 4\n0 1 2\n0 2 1\n", "line 3: only a puncturing pattern"),
+        ("a.qc", "3 1 4\n0 1 2\n0 0 0\n", "sends no bit"),
+        ("a.qc", "3 1 4\n-1 -1 -1\n", "1 to 2,000,000 ones"),
+        ("a.qc", "3 1 900000000\n0 1 2\n", "200,000"),
+        ("a.npz", saved(save_npz, csr_array(2 * np.eye(2))), "only 0 and 1"),
+        ("a.npz", saved(save_npz, csr_array(([1], [0], [0, 9, 1]), (2, 2))), "not a readable"),
+        ("a.npz", saved(np.savez, H=np.array([[{}, {}]])), "not a readable"),
         ("a.xlsx", b"PK\x03\x04", "save the matrix as CSV"),
         ("a.mtx", MARKET + "9 9000000000 1\n", "line 2: .*200,000"),
         ("a.mtx", MARKET + "2 3 2\n1 1 1\n", "line 3: the file ends"),
@@ -187,6 +205,37 @@ def test_symmetric_matrix_market(load, sparse):
 def test_errors_name_the_cause_and_the_line(load, name, data, message):
     with pytest.raises(InputError, match=message):
         load(name, data)
+
+
+BASE = [[0, 1, -1, 2, 0, -1], [2, -1, 0, 1, 0, 0], [-1, 0, 1, 0, -1, 0]]
+BASE_ROWS = rows(np.array(BASE), " ").decode()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("h.qc", "6 3 3\n\n" + BASE_ROWS),
+        ("h.qc", "6 3 3\n" + BASE_ROWS + "\n1 1 1 1 1 1\n"),
+        ("rows_first.txt", "3\t6\t3\n" + BASE_ROWS.replace(" ", "\t")),
+        ("standard.txt", "# Z = 3\n" + BASE_ROWS.replace("-1", "-")),
+        ("h.csv", "6,3,3,,,\n" + BASE_ROWS.replace(" ", ",")),
+    ],
+)
+def test_a_base_matrix_expands_to_identities_shifted_right(load, name, text):
+    blocks = [[np.roll(np.eye(3), s, axis=1) * (s >= 0) for s in row] for row in BASE]
+    assert load(name, text) == Code.from_dense(np.block(blocks))
+
+
+def test_shifts_may_be_summed_and_wrap_with_a_warning(load, caplog):
+    assert load("h.qc", "2 1 3\n0&1 5\n").checks == ((0, 1, 5), (1, 2, 3), (0, 2, 4))
+    assert "modulo Z" in caplog.text
+
+
+def test_a_punctured_code_has_its_true_rate_and_is_not_simulated(load):
+    code = load("h.qc", "6 3 3\n" + BASE_ROWS + "1 0 1 1 1 1\n")
+    assert (code.punctured, code.k, code.rate) == ((3, 4, 5), 9, 9 / 15)
+    with pytest.raises(InputError, match="3 of its 18 bits unsent"):
+        run(code, Decoder(rule="min-sum"), 2, 16)
 
 
 def test_oversized_files_are_refused(load, tmp_path, monkeypatch):

@@ -175,3 +175,9 @@ def test_sparsity_is_the_share_of_zero_messages(code):
 def test_bad_arguments_are_named(code, changes, message):
     with pytest.raises(InputError, match=message):
         run(code, MIN_SUM, 3, 1, **changes)
+
+
+def test_any_positions_can_be_the_ones_that_count():
+    code, decoder = stand_in_code(), Decoder(rule="min-sum")
+    every, some = (run(code, decoder, 2, 500, count=each) for each in ("codeword", (3, 30)))
+    assert some.bit_errors == every.position_errors[[3, 30]].sum() > 0

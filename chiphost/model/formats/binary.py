@@ -1,4 +1,4 @@
-"""Matrices saved by numpy (.npy) and by MATLAB or Octave (.mat)."""
+"""Matrices saved by numpy (.npy, .npz), by scipy.sparse (.npz), and by MATLAB or Octave (.mat)."""
 
 import io
 import struct
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from chiphost.errors import InputError
-from chiphost.inputs.files import MEGABYTE
+from chiphost.inputs.files import MEGABYTE, check_archive
 from chiphost.model.code import Code, check_size
 from chiphost.model.formats.text import blaming
 
@@ -52,31 +52,44 @@ def parse_npy(data: bytes, name: str) -> Code:
         return Code.from_dense(values.reshape(shape, order="F" if by_column else "C"))
 
 
+def parse_npz(data: bytes, name: str) -> Code:
+    """A sparse matrix, or of several arrays the one called H, or else the only matrix."""
+    from scipy.sparse import load_npz
+
+    with _reading(name, ".npz"):
+        check_archive(data, max_bytes=MAX_UNPACKED_BYTES)
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            if not {"format", "shape", "data"} <= set(arrays):
+                chosen = _the_matrix({key: np.shape(arrays[key]) for key in arrays})
+                return Code.from_dense(arrays[chosen])
+        matrix = load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):  # scipy follows a damaged index without looking
+            matrix.check_format(full_check=True)
+        return Code.from_dense(matrix)
+
+
+def _the_matrix(shapes: dict[str, tuple[int, ...]]) -> str:
+    shapes = {key: size for key, size in shapes.items() if len(size) == 2 and size != (1, 1)}
+    names = [key for key, size in shapes.items() if min(size) > 1] or list(shapes)
+    names = ["H"] if "H" in shapes else names
+    if len(names) != 1:
+        found = ", ".join(map(repr, names[:10])) or "none"
+        raise InputError(f"expected one real matrix, or one called H, but found {found}")
+    m, n = shapes[names[0]]
+    check_size(n, m)
+    return names[0]
+
+
 def parse_mat(data: bytes, name: str) -> Code:
     """The variable called H, or else the file's only matrix; full or sparse."""
     from scipy.io import loadmat, whosmat
-    from scipy.sparse import issparse
 
     with _reading(name, ".mat"):
         if not data.startswith(MAT_MAGIC + b"5"):
             raise InputError("this .mat format is not supported: use save('H.mat', 'H', '-v7')")
         file = io.BytesIO(data[:_MAT_HEADER] + b"".join(_numeric_variables(data)))
-        shapes = {key: size for key, size, _ in whosmat(file) if len(size) == 2 and size != (1, 1)}
-        names = [key for key, size in shapes.items() if min(size) > 1] or list(shapes)
-        names = ["H"] if "H" in shapes else names
-        if len(names) != 1:
-            found = ", ".join(map(repr, names[:10])) or "none"
-            raise InputError(f"expected one real matrix, or one called H, but found {found}")
-        m, n = shapes[names[0]]
-        check_size(n, m)
-        matrix = loadmat(file, variable_names=names)[names[0]]
-        if not issparse(matrix):
-            return Code.from_dense(matrix)
-        entries = matrix.tocoo()
-        ones = entries.data != 0
-        if (entries.data[ones] != 1).any():
-            raise InputError("a parity-check matrix must hold only 0 and 1")
-        return Code.from_edges(n, m, checks=entries.row[ones], nodes=entries.col[ones])
+        chosen = _the_matrix({key: size for key, size, _ in whosmat(file)})
+        return Code.from_dense(loadmat(file, variable_names=[chosen])[chosen])
 
 
 def _numeric_variables(data: bytes) -> Iterator[bytes]:

@@ -1,13 +1,10 @@
-"""The check rules in lanes.
+"""What the check rules share, and the exact MP check, which the simulated chip runs too.
 
-Each reads a check's incoming messages from the first `degree` rows of `work`, uses the rows
-after them as scratch, and writes the outgoing messages to `out` from row `start`.
+`check_rule.CheckKernel` says what the arguments mean.
 """
 
-import math
-
 from chiphost.arrays import F32
-from chiphost.model.kernels.elementary import exp, flip, log
+from chiphost.model.kernels.elementary import flip
 from chiphost.model.kernels.jit import inlined
 from chiphost.model.kernels.lanes import (
     Floats,
@@ -25,8 +22,6 @@ from chiphost.model.kernels.lanes import (
 )
 
 MAX_LLR = 1e30  # stands for certainty, and leaves room for sums in float32
-MAX_SUM_PRODUCT_LLR = 80.0  # the chance of error, exp(-80), nears the smallest float32
-_LEAST_CHANCE = math.exp(-MAX_SUM_PRODUCT_LLR)
 _ROUNDING = 2e-6
 
 
@@ -36,67 +31,11 @@ def work_rows(degree: int, *, exact_mp: bool) -> int:
 
 
 @inlined
-def _sign_product(work: F32, degree: int) -> Words:
+def sign_product(work: F32, degree: int) -> Words:
     signs = words(0)
     for i in range(degree):
         signs ^= as_words(load(work, i))
     return signs
-
-
-@inlined
-def min_sum(work: F32, degree: int, out: F32, start: int, scale: float, offset: float) -> None:
-    signs, least, second = words(0), floats(MAX_LLR), floats(MAX_LLR)
-    for i in range(degree):
-        value = load(work, i)
-        signs ^= as_words(value)
-        second = minimum(second, maximum(least, magnitude(value)))
-        least = minimum(least, magnitude(value))
-    to_most = maximum(least * scale - offset, 0.0)
-    to_least = maximum(second * scale - offset, 0.0)
-    for i in range(degree):
-        value = load(work, i)
-        size = where(magnitude(value) == least, to_least, to_most)
-        store(out, start + i, flip(size, signs ^ as_words(value)))
-
-
-@inlined
-def sum_product(work: F32, degree: int, out: F32, start: int, _a: float, _b: float) -> None:
-    """Works on the chance that a sign is wrong, which stays precise where tanh rounds to 1."""
-    signs = _sign_product(work, degree)
-    odd = floats(0.0)  # the chance that an odd number of the signs so far are wrong
-    for i in range(degree):
-        odds = exp(0.0 - minimum(magnitude(load(work, i)), MAX_SUM_PRODUCT_LLR))
-        wrong = odds / (1.0 + odds)
-        store(work, degree + i, wrong)
-        store(work, 2 * degree + i, odd)
-        odd = odd * (1.0 - 2.0 * wrong) + wrong
-    odd = floats(0.0)
-    for i in range(degree - 1, -1, -1):
-        others = maximum(load(work, 2 * degree + i) * (1.0 - 2.0 * odd) + odd, _LEAST_CHANCE)
-        size = maximum(log((1.0 - others) / others), 0.0)
-        store(out, start + i, flip(size, signs ^ as_words(load(work, i))))
-        wrong = load(work, degree + i)
-        odd = odd * (1.0 - 2.0 * wrong) + wrong
-
-
-@inlined
-def _mp_of_two(a: Floats, b: Floats, gamma: float) -> Floats:
-    return maximum(minimum(minimum(a, b), (a + b - gamma) * 0.5), 0.0)
-
-
-@inlined
-def mp_pairwise(work: F32, degree: int, out: F32, start: int, gamma: float, _b: float) -> None:
-    signs = _sign_product(work, degree)
-    so_far = floats(4 * MAX_LLR)
-    for i in range(degree):
-        size = minimum(magnitude(load(work, i)), MAX_LLR)
-        for earlier in range(degree, degree + i):
-            store(work, earlier, _mp_of_two(load(work, earlier), size, gamma))
-        store(work, degree + i, so_far)
-        so_far = _mp_of_two(so_far, size, gamma)
-    for i in range(degree):
-        size = minimum(load(work, degree + i), MAX_LLR)
-        store(out, start + i, flip(size, signs ^ as_words(load(work, i))))
 
 
 # Below the best score, each score of `mp` lies lower by a cost: the summed sizes of the inputs
@@ -173,7 +112,7 @@ def mp(work: F32, degree: int, out: F32, start: int, gamma: float, _b: float) ->
         store(out, start + 2, flip(_mp_of_three(a, b, d, gamma), signs ^ as_words(r)))
         store(out, start + 3, flip(_mp_of_three(a, b, c, gamma), signs ^ as_words(s)))
     else:
-        signs = _sign_product(work, degree)
+        signs = sign_product(work, degree)
         for i in range(degree):
             size = _mp_of_others(work, degree, i, gamma)
             store(out, start + i, flip(size, signs ^ as_words(load(work, i))))

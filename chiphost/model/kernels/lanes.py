@@ -198,6 +198,29 @@ def store(_typing: Any, rows: Any, _row: Any, _value: Any) -> Any:
     return (signature, lower) if rows.layout == "C" else None
 
 
+def _item_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [values[1]])
+
+
+@_intrinsic
+def item(_typing: Any, array: Any, _place: Any) -> Any:
+    """One value of a contiguous array, taken as flat. It saves the test for a negative index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_item_pointer(context, builder, signature, values))
+
+    return (array.dtype(array, types.intp), lower) if array.layout == "C" else None
+
+
+@_intrinsic
+def set_item(_typing: Any, array: Any, _place: Any, _value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _item_pointer(context, builder, signature, values))
+
+    return (types.void(array, types.intp, array.dtype), lower) if array.layout == "C" else None
+
+
 @_intrinsic
 def prefetch(_typing: Any, rows: Any, _row: Any) -> Any:
     """Start to bring a row into the cache."""

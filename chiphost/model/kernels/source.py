@@ -11,15 +11,18 @@ from chiphost.model.kernels.jit import inlined, kernel
 from chiphost.model.kernels.lanes import (
     WIDTH,
     Words,
+    as_floats,
+    as_words,
     count_lanes,
     counting_from,
     floats,
+    item,
     load,
     ones_where,
     store,
     words,
 )
-from chiphost.model.kernels.noise import gaussians, threefry
+from chiphost.model.kernels.noise import at_angle, log_of_uniform, threefry, threefry_twice
 
 MESSAGE_BLOCK = 2**30
 
@@ -28,9 +31,12 @@ MESSAGE_BLOCK = 2**30
 def _run_steps(encoder: Encoder, slots: U32) -> None:
     for step in range(len(encoder.targets)):
         bit = words(0)
-        for place in range(encoder.source_starts[step], encoder.source_starts[step + 1]):
-            bit ^= load(slots, encoder.sources[place])
-        store(slots, encoder.targets[step], bit)
+        starts = encoder.source_starts
+        place, stop = item(starts, step), item(starts, step + 1)
+        while place < stop:
+            bit ^= load(slots, item(encoder.sources, place))
+            place += 1
+        store(slots, item(encoder.targets, step), bit)
 
 
 @inlined
@@ -60,6 +66,24 @@ def _encode(encoder: Encoder, slots: U32, n: int) -> None:
         _run_steps(encoder, slots)
 
 
+@inlined
+def _draw_noise(keys: tuple[int, int], frame: Words, pairs: int, noise: F32) -> None:
+    """Short loops let the processor overlap several of these long chains of operations."""
+    for twice in range((pairs + 1) >> 1):
+        a, b, c, d = threefry_twice(keys[0], keys[1], frame, 2 * twice)
+        store(noise, 4 * twice, as_floats(a))
+        store(noise, 4 * twice + 1, as_floats(b))
+        store(noise, 4 * twice + 2, as_floats(c))
+        store(noise, 4 * twice + 3, as_floats(d))
+    for pair in range(pairs):
+        word0, word1 = as_words(load(noise, 2 * pair)), as_words(load(noise, 2 * pair + 1))
+        store(noise, 2 * pair, log_of_uniform(word0, word1))
+    for pair in range(pairs):
+        first, second = at_angle(load(noise, 2 * pair), as_words(load(noise, 2 * pair + 1)))
+        store(noise, 2 * pair, first)
+        store(noise, 2 * pair + 1, second)
+
+
 @kernel
 def transmit(
     encoder: Encoder,
@@ -67,10 +91,14 @@ def transmit(
     first: int,
     sigma: float,
     slots: U32,
+    noise: F32,
     sent: U32,
     llr: F32,
 ) -> None:
-    """Fill `sent` and `llr`, both (blocks, n, WIDTH). `slots` is the encoder's, and starts at 0."""
+    """Fill `sent` and `llr`, both (blocks, n, WIDTH).
+
+    `slots` is the encoder's scratch, and starts at 0. `noise` is scratch of n + 3 rows.
+    """
     n = llr.shape[1]
     gain = 2 / (sigma * sigma)
     for block in range(len(llr)):
@@ -82,25 +110,11 @@ def transmit(
             word = high if bit & 32 else low
             store(slots, encoder.info_positions[bit], (word >> (bit & 31)) & 1)
         _encode(encoder, slots, n)
-        # Short loops let the processor overlap several of these long chains of operations.
-        for node in range(0, n - 1, 2):
-            word0, word1 = threefry(keys[0], keys[1], frame, node >> 1)
-            store(sent, block * n + node, word0)
-            store(sent, block * n + node + 1, word1)
-        for node in range(0, n, 2):
-            row = block * n + node
-            if node + 1 < n:
-                word0, word1 = load(sent, row), load(sent, row + 1)
-            else:
-                word0, word1 = threefry(keys[0], keys[1], frame, node >> 1)
-            this, following = gaussians(word0, word1)
-            store(llr, row, this)
-            if node + 1 < n:
-                store(llr, row + 1, following)
+        _draw_noise(keys, frame, (n + 1) // 2, noise)
         for node in range(n):
             row, value = block * n + node, load(slots, node)
             store(sent, row, value)
-            store(llr, row, (flip(floats(1.0), value << 31) + load(llr, row) * sigma) * gain)
+            store(llr, row, (flip(floats(1.0), value << 31) + load(noise, node) * sigma) * gain)
 
 
 @kernel

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chiphost.arrays import F32, U8
+from chiphost.arrays import F32, U8, as_array
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import expect_flag, expect_whole
 from chiphost.model.trellis.trellis import Rule, Trellis
 from chiphost.model.trellis.uniform import uniform_words
 
@@ -23,10 +24,11 @@ class _TrellisCode:
     n: int
 
     def __init__(self, trellis: Trellis, block_length: int) -> None:
+        expect_whole(block_length, "block_length")
         if not trellis.memory <= block_length <= MAX_BLOCK_LENGTH:
             raise InputError(f"block_length must be from {trellis.memory} to {MAX_BLOCK_LENGTH:,}")
         self._trellis = trellis
-        self.k = block_length
+        self.k = int(block_length)
         self.polynomials = ",".join(f"{each:o}" for each in trellis.polynomials)
 
     @property
@@ -34,14 +36,14 @@ class _TrellisCode:
         return self.k / self.n
 
     def _messages(self, messages: np.typing.ArrayLike) -> U8:
-        array = np.atleast_2d(messages)
+        array = np.atleast_2d(as_array(messages, "messages"))
         if array.shape[1:] != (self.k,) or not np.isin(array, (0, 1)).all():
             raise InputError(f"messages must be a (frames, {self.k}) array of 0 and 1")
         return array.astype(np.uint8)
 
     def _groups(self, llr: np.typing.ArrayLike) -> list[F32]:
         """Arrays (n, lanes), each small enough that memory stays flat."""
-        array = np.atleast_2d(llr)
+        array = np.atleast_2d(as_array(llr, "llr"))
         if array.shape[1:] != (self.n,) or array.dtype.kind not in "iuf" or np.isnan(array).any():
             raise InputError(f"llr must be a (frames, {self.n}) array of numbers, with no NaN")
         array = np.clip(array, -_LLR_LIMIT, _LLR_LIMIT).astype(np.float32)
@@ -61,7 +63,8 @@ class ConvolutionalCode(_TrellisCode):
         tail_biting: bool = False,
     ) -> None:
         super().__init__(Trellis(polynomials, recursive=False), block_length)
-        self.tail_biting = tail_biting
+        expect_flag(tail_biting, "tail_biting")
+        self.tail_biting = bool(tail_biting)
         self._steps = self.k + (0 if tail_biting else self._trellis.memory)
         self.n = self._steps * len(self._trellis.polynomials)
 
@@ -120,6 +123,7 @@ class TurboCode(_TrellisCode):
         iterations: int = DEFAULT_ITERATIONS,
     ) -> F32:
         """Posterior LLRs (frames, k) of the message. An iteration runs both decoders once."""
+        expect_whole(iterations, "iterations")
         if not 1 <= iterations <= 1000:
             raise InputError(f"iterations must be from 1 to 1,000, not {iterations}")
         chosen = Rule(rule, gamma, gamma2)

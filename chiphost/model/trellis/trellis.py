@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from chiphost.arrays import F32, U8
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import expect, expect_number
 from chiphost.inputs.settings import suggest
 from chiphost.model.trellis import kernel
 
@@ -26,6 +27,9 @@ class Rule:
     gamma2: float
 
     def __post_init__(self) -> None:
+        expect(self.name, str, "rule", "a name such as 'mp'")
+        expect_number(self.gamma, "gamma")
+        expect_number(self.gamma2, "gamma2")
         if self.name not in RULES:
             raise InputError(
                 f"no trellis rule is called {self.name!r}; {suggest(self.name, RULES)}"
@@ -91,6 +95,7 @@ class Trellis:
 
 
 def _parse(polynomials: str | Sequence[int]) -> tuple[int, ...]:
+    expect(polynomials, Iterable, "polynomials", "text such as '7,5', or a list")
     text = polynomials if isinstance(polynomials, str) else ",".join(map(str, polynomials))
     words = re.split(r"[,;\s]+", text.strip("()[] "))
     if not all(re.fullmatch("0?[1-7][0-7]{0,5}", word) for word in words):
