@@ -30,17 +30,24 @@ class Die(NamedTuple):
     output_order: I32
 
 
+class RandomErrors:
+    """Gaussian errors from a seed, scaled by `mismatch`."""
+
+    def __init__(self, seed: int, mismatch: float) -> None:
+        # numpy promises never to change a bit generator's raw stream, unlike its distributions.
+        self._source, self._mismatch = np.random.PCG64(seed), mismatch
+
+    def errors(self, deviation: float, count: int) -> F64:
+        uniform = ((self._source.random_raw(count) >> np.uint64(12)) + 0.5) / 2**52
+        return np.asarray(self._mismatch * deviation * ndtri(uniform))
+
+    def gains(self, deviation: float, count: int) -> F64:
+        return np.exp(self.errors(deviation, count))
+
+
 def draw_die(settings: DieSettings, code: Code) -> Die:
-    # numpy promises never to change a bit generator's raw stream, unlike its distributions.
-    source = np.random.PCG64(settings.seed)
-
-    def errors(deviation: float, count: int) -> F64:
-        uniform = ((source.random_raw(count) >> np.uint64(12)) + 0.5) / 2**52
-        return np.asarray(settings.mismatch * deviation * ndtri(uniform))
-
-    def gains(deviation: float, count: int) -> F64:
-        return np.exp(errors(deviation, count))
-
+    source = RandomErrors(settings.seed, settings.mismatch)
+    errors, gains = source.errors, source.gains
     weights = 2.0 ** np.arange(DAC_BITS)
     bit_errors = errors(DAC_UNIT_ERROR, NODES * DAC_BITS).reshape(NODES, -1) * np.sqrt(weights)
     dac = _dac_levels(settings, weights + bit_errors) * gains(DAC_GAIN_ERROR, NODES)[:, None]

@@ -1,4 +1,4 @@
-"""How the simulated core responds to its biases. docs/simulated-chip.md says what is fitted."""
+"""How the fast model responds to its biases. docs/simulated-chip.md says what is fitted."""
 
 SUPPLY_VOLTS = 3.3
 POWERED_VOLTS = 1.5  # below this the chip is off
@@ -14,6 +14,7 @@ _LIMIT_LSB_PER_VOLT = 40.0
 _FLOOR_WATTS = 1.070e-3
 _MESSAGE_WATTS = 1.810e-3
 _HALF_POWER_VOLTS = 0.7030
+IDLE_AMPERES = _FLOOR_WATTS / SUPPLY_VOLTS  # RST low stops the messages
 
 
 def gamma_lsb(v_gamma: float) -> float:

@@ -1,14 +1,14 @@
-"""The analog core: every check message relaxes toward its update, τ dm/dt = f(m) - m."""
+"""The fast model: every check message relaxes toward its update, τ dm/dt = f(m) - m."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from chiphost.arrays import F32, U8, U32
-from chiphost.errors import InputError
-from chiphost.link.protocol import LEVELS, NODES
+from chiphost.link.protocol import NODES
+from chiphost.model.code import Code
 from chiphost.model.graph import Graph
-from chiphost.model.kernels.checks import MAX_LLR, mp
+from chiphost.model.kernels.checks import MAX_LLR, mp, work_rows
 from chiphost.model.kernels.elementary import clamp, lanes_of
 from chiphost.model.kernels.jit import inlined, kernel
 from chiphost.model.kernels.lanes import (
@@ -32,7 +32,10 @@ from chiphost.model.kernels.lanes import (
     words,
 )
 from chiphost.model.kernels.noise import gaussians, split_key, threefry
+from hil_mock.chip import response
 from hil_mock.chip.die import Die
+from hil_mock.chip.model import OperatingPoint
+from hil_mock.chip.settings import DieSettings
 
 STEP = 0.25  # of Euler's method, in time constants
 SETTLED_LSB = 1e-3  # a frame stops once no message is further than this from its update
@@ -45,8 +48,8 @@ _FIRST_NOISE_BLOCK = 2**31
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Core:
-    """A chip frozen at its biases and decode time. Safe to pickle and to share between threads."""
+class Relaxation:
+    """The fast model frozen at its biases and decode time."""
 
     graph: Graph
     die: Die
@@ -55,13 +58,9 @@ class Core:
     gamma_lsb: float
     limit_lsb: float
     noise_lsb: float
-    inverted: int  # masks on the latched word
-    forced_high: int
-    forced_low: int
 
     def __call__(self, dac_words: U8, key: int, first: int) -> U32:
-        """A latched word for each row of DAC words. Row i's noise follows from (key, first + i)."""
-        dac_words = _checked(dac_words)
+        dac_words = dac_words[1:]  # this model remembers no frame
         edges = len(self.graph.edge_nodes)
         rows = empty_rows(2 * NODES + 2 * edges + self.work_rows)
         rows.fill(0)
@@ -79,18 +78,41 @@ class Core:
             np.zeros((3, WIDTH), np.uint32),
             (self.duration, self.gamma_lsb, self.limit_lsb, self.noise_lsb),
             (*split_key(key), int(first)),
-            (self.inverted, self.forced_high, self.forced_low),
         )
         return latched
 
 
-def _checked(dac_words: U8) -> U8:
-    array = np.asarray(dac_words)
-    if array.ndim != 2 or array.shape[1] != NODES or array.dtype.kind not in "iu":
-        raise InputError(f"DAC words must be integers of shape (frames, {NODES})")
-    if array.size and (array.max() >= LEVELS or (array.dtype.kind == "i" and array.min() < 0)):
-        raise InputError(f"DAC words must be from 0 to {LEVELS - 1}")
-    return np.require(array, np.uint8, ("C", "W"))
+class FastModel:
+    name = "fast 1"
+
+    def __init__(self, settings: DieSettings, code: Code, die: Die) -> None:
+        self._settings, self._code, self._die = settings, code, die
+
+    def gamma_lsb(self, point: OperatingPoint) -> float:
+        return response.gamma_lsb(point.v_gamma)
+
+    def limit_lsb(self, point: OperatingPoint) -> float:
+        return response.limit_lsb(point.v_limit)
+
+    def comparators(self, point: OperatingPoint, decode_time_s: float) -> Relaxation:
+        return Relaxation(
+            graph=self._code.graph,
+            die=self._die,
+            work_rows=work_rows(self._code.max_check_degree, exact_mp=True),
+            duration=float(decode_time_s) / response.TIME_CONSTANT,
+            gamma_lsb=float(self.gamma_lsb(point)),
+            limit_lsb=float(self.limit_lsb(point)),
+            noise_lsb=float(self._settings.message_noise),
+        )
+
+    def idle_current(self, point: OperatingPoint) -> float:
+        return response.IDLE_AMPERES
+
+    def typical_current(self, point: OperatingPoint) -> float:
+        return response.core_current(v_gamma=point.v_gamma, v_limit=point.v_limit)
+
+    def decoding_current(self, point: OperatingPoint, dac_words: U8, decode_time_s: float) -> float:
+        return self.typical_current(point)
 
 
 @inlined
@@ -141,11 +163,9 @@ def _settle(
     state: U32,
     settings: tuple[float, float, float, float],
     keys: tuple[int, int, int],
-    masks: tuple[int, int, int],
 ) -> None:
     """A lane takes the next frame as soon as its own has settled or run out of time."""
     duration, gamma, limit, noise = settings
-    inverted, forced_high, forced_low = masks
     frame_row, steps_row, levels_row = 0, 1, 2  # of `state`
     safe_sum = limit / 2 + _SAFE_MARGIN * noise if noise else 0.0
     taken, busy, idle = 0, 0, (1 << WIDTH) - 1
@@ -199,8 +219,7 @@ def _settle(
         busy ^= done
         idle |= done
         if done:
-            levels = (_compare(die, sums) ^ inverted | forced_high) & ~forced_low
-            store(state, levels_row, levels)
+            store(state, levels_row, _compare(die, sums))
         while done:
             lane = lowest_lane(done)
             done &= done - 1

@@ -2,22 +2,32 @@
 
 import math
 
+import numpy as np
+
 from chiphost.arrays import F32, U8, U32
 from chiphost.errors import InputError
-from chiphost.link.protocol import NODES
+from chiphost.link.protocol import NODES, Register
+from chiphost.link.timing import DEFAULT_CLOCK_HZ, PinTiming
 from chiphost.model.code import Code
 from chiphost.model.decoder import Decoder
-from chiphost.model.kernels.checks import work_rows
 from chiphost.model.matrix_files import load_code, stand_in_code
 from chiphost.model.threefry import derive_key
 from hil_mock.chip import response
+from hil_mock.chip.circuit.model import CircuitModel
+from hil_mock.chip.core import Core, checked_words
 from hil_mock.chip.die import draw_die
+from hil_mock.chip.model import Model, OperatingPoint
 from hil_mock.chip.settings import DieSettings
-from hil_mock.chip.settling import Core
+from hil_mock.chip.settling import FastModel
 
 _ALL_OUTPUTS = 2**NODES - 1
 _MAX_DECODE_TIME = 1.0  # float32 counts steps exactly up to here
 _DEFAULT_DIE = DieSettings()
+
+
+def hold_time(timing: PinTiming) -> float:
+    """`timing.hold` as the mock board's clock makes it."""
+    return timing.registers(DEFAULT_CLOCK_HZ)[Register.HOLD_CYCLES] / DEFAULT_CLOCK_HZ
 
 
 class SimulatedChip:
@@ -32,10 +42,19 @@ class SimulatedChip:
             )
         Decoder(rule="mp").check(self.code)
         self.die = draw_die(settings, self.code)
+        kind = CircuitModel if settings.model == "circuit" else FastModel
+        self._model: Model = kind(settings, self.code, self.die)
         self.biases = dict(response.DEFAULT_BIASES)
         self.supply_volts = response.SUPPLY_VOLTS
+        self.hold_time_s = hold_time(PinTiming())  # the wait in which the last frame fades
         self._noise_key = derive_key("chip noise", settings.seed)
         self._frames_decoded = 0
+        self._blank = self._last_frame = settings.to_words(np.zeros((1, NODES), np.int8))
+
+    @property
+    def model_name(self) -> str:
+        """The model and its version, which rises whenever a count changes."""
+        return self._model.name
 
     @property
     def powered(self) -> bool:
@@ -43,11 +62,11 @@ class SimulatedChip:
 
     @property
     def gamma_lsb(self) -> float:
-        return response.gamma_lsb(self.biases["v_gamma"])
+        return self._model.gamma_lsb(self._point)
 
     @property
     def limit_lsb(self) -> float:
-        return response.limit_lsb(self.biases["v_limit"])
+        return self._model.limit_lsb(self._point)
 
     @property
     def effective_offsets(self) -> F32:
@@ -61,35 +80,57 @@ class SimulatedChip:
         self.biases[name] = float(volts)
 
     def supply_current(self) -> float:
-        """The core's mean current in amperes."""
+        """A typical decoding current in amperes: that of noisy frames at 5 dB and 2.5 µs."""
+        return self._model.typical_current(self._point) if self.powered else 0.0
+
+    def idle_current(self) -> float:
+        """The current in amperes while RST is low."""
         if not self.powered:
             return 0.0
-        return response.core_current(v_gamma=self.biases["v_gamma"], v_limit=self.biases["v_limit"])
+        stated = self.settings.idle_current
+        return self._model.idle_current(self._point) if stated is None else stated
+
+    def decoding_current(self, words: U8, decode_time_s: float) -> float:
+        """The mean current in amperes while RST is high, over these frames. It changes no state."""
+        words = checked_words(words)
+        _check_decode_time(decode_time_s)
+        if not len(words):
+            raise InputError("a decoding current needs at least one frame")
+        if not self.powered:
+            return 0.0
+        return self._model.decoding_current(self._point, words, decode_time_s)
 
     def decode(self, words: U8, decode_time_s: float) -> U32:
         """The latched word for each row of 32 DAC words, given in shift order."""
         era, first = divmod(self._frames_decoded, 2**31)
-        latched = self.core(decode_time_s)(words, self._noise_key ^ era, first)
+        latched = self.core(decode_time_s)(words, self._noise_key ^ era, first, self._last_frame)
         self._frames_decoded += len(latched)
+        if len(latched):
+            self._last_frame = np.array(words[-1:], np.uint8)
         return latched
 
     def core(self, decode_time_s: float) -> Core:
         """The chip as it is now; later changes of bias or supply do not reach the copy."""
-        if not 0 <= decode_time_s <= _MAX_DECODE_TIME:
-            raise InputError(f"the simulated chip cannot decode for {decode_time_s} s")
+        _check_decode_time(decode_time_s)
         settings, powered = self.settings, self.powered
         return Core(
-            graph=self.code.graph,
-            die=self.die,
-            work_rows=work_rows(self.code.max_check_degree, exact_mp=True),
-            duration=float(decode_time_s) / response.TIME_CONSTANT if powered else 0.0,
-            gamma_lsb=float(self.gamma_lsb),
-            limit_lsb=float(self.limit_lsb),
-            noise_lsb=float(settings.message_noise),
+            comparators=self._model.comparators(self._point, decode_time_s if powered else 0.0),
+            remembers=settings.frame_memory > 0,
+            blank=self._blank,
             inverted=_ALL_OUTPUTS * settings.output_high,
             forced_high=self._output_mask(settings.stuck_high),
             forced_low=self._output_mask(settings.stuck_low) if powered else _ALL_OUTPUTS,
         )
 
+    @property
+    def _point(self) -> OperatingPoint:
+        v_gamma, v_limit = self.biases["v_gamma"], self.biases["v_limit"]
+        return OperatingPoint(v_gamma, v_limit, self.supply_volts, self.hold_time_s)
+
     def _output_mask(self, nodes: tuple[int, ...]) -> int:
         return sum(1 << self.settings.output_order.index(node) for node in set(nodes))
+
+
+def _check_decode_time(seconds: float) -> None:
+    if not 0 <= seconds <= _MAX_DECODE_TIME:
+        raise InputError(f"the simulated chip cannot decode for {seconds} s")

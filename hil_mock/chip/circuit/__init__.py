@@ -1,0 +1,1 @@
+"""The circuit model: the chip as the currents in its schematics."""
