@@ -16,6 +16,8 @@ _MEMORY_WORDS = Table.DAC_WORDS + wire.NODES * wire.LEVELS // 4
 
 
 class Chip(Protocol):
+    hold_time_s: float  # the width of the hold pulses, which the board sets
+
     def decode(self, words: U8, decode_time_s: float, /) -> U32: ...
 
 
@@ -125,4 +127,5 @@ class MockFpga:
             return np.zeros(len(words), np.uint32)
         if loopback != Loopback.OFF:
             return pack_words(np.bitwise_count(words) & np.uint8(1))
+        self.chip.hold_time_s = int(self.memory[Register.HOLD_CYCLES]) / DEFAULT_CLOCK_HZ
         return self.chip.decode(words, int(self.memory[Register.DECODE_CYCLES]) / DEFAULT_CLOCK_HZ)

@@ -41,6 +41,7 @@ class PinChip:
         self._chain = self._shifts = 0
         self._holding: int | None = None  # between HOLD1 and HOLD2
         self._held: int | None = None
+        self._held_at = 0
         self._comparators_reset = False
         self._started_at: int | None = None
         self._outputs, self._output_clocks = 0, NODES
@@ -91,11 +92,13 @@ class PinChip:
         elif rising & _HOLD2:
             _require(self._holding is not None, "HOLD2 without HOLD1")
             _require(not pins & _RST, "the inputs changed during a decode")
-            self._held, self._holding = self._holding, None
+            self._held, self._holding, self._held_at = self._holding, None, cycle
         elif rising & _CMP_RESET:
             self._comparators_reset = True
         elif rising & _LATCH:
             self._latch(cycle)
+        if falling & _HOLD2:
+            self._chip.hold_time_s = (cycle - self._held_at) / self._clock_hz
         if (rising | falling) & _RST:
             self._started_at = cycle if rising & _RST else None
 

@@ -1,6 +1,5 @@
 """The `sim` bench: the simulated chip in process, with no link and no instruments."""
 
-from collections.abc import Callable
 from functools import partial
 
 from chiphost.arrays import U8, U32
@@ -13,6 +12,8 @@ from chiphost.link.timing import DEFAULT_CLOCK_HZ, decode_cycles
 from chiphost.model.matrix_files import load_code
 from chiphost.model.threefry import derive_key
 from hil_mock.chip import DieSettings, SimulatedChip
+from hil_mock.chip.core import Core
+from hil_mock.chip.simulated import hold_time
 
 
 class SimRig:
@@ -26,7 +27,7 @@ class SimRig:
         except SettingError as error:
             raise InputError(f"{file.path or 'bench'}: sim.{error}") from None
         self._file = file
-        self._chip = SimulatedChip(self._die)
+        self._chip = self._make_chip(self._die)
         self._decode_time = 0.0
         self.identities = {"die": die_name(self._die), "model": self._die.model_dump_json()}
 
@@ -55,7 +56,7 @@ class SimRig:
         die = self._die.replace(**{key: each for key, each in chosen.items() if each is not None})
         if die != self._chip.settings:
             biases = dict(self._chip.biases)
-            self._chip = SimulatedChip(die)
+            self._chip = self._make_chip(die)
             for name, volts in biases.items():
                 self.set_bias(name, volts)
 
@@ -69,16 +70,24 @@ class SimRig:
         return self._chip.decode(words, self._decode_time)
 
     def player(self, stimulus: Stimulus) -> Player:
-        return partial(_play, self._chip.core(self._decode_time))
+        return partial(_play, self._chip.core(self._decode_time), stimulus)
+
+    def _make_chip(self, die: DieSettings) -> SimulatedChip:
+        chip = SimulatedChip(die)
+        chip.hold_time_s = hold_time(self._file.timing)
+        return chip
 
 
 def die_name(die: DieSettings) -> str:
     """A chip ID that differs whenever the die does, wherever its matrix file lies."""
-    changed = die.model_dump(mode="json", exclude_defaults=True, exclude={"seed"})
+    changed = die.model_dump(mode="json", exclude_defaults=True, exclude={"seed", "model"})
     if die.code:
         changed["code"] = load_code(die.code).to_alist()
-    return f"die-{die.seed}" + (f"-{derive_key(changed) % 2**32:08x}" if changed else "")
+    name = f"die-{die.seed}" + ("" if die.model == "fast" else f"-{die.model}")
+    return name + (f"-{derive_key(changed) % 2**32:08x}" if changed else "")
 
 
-def _play(core: Callable[[U8, int, int], U32], key: int, first: int, frames: Frames) -> U32:
-    return core(frames.words, key, first)
+def _play(core: Core, stimulus: Stimulus, key: int, first: int, frames: Frames) -> U32:
+    # Frame i follows frame i − 1 wherever a batch starts, so batching changes no count.
+    before = stimulus.draw(key, first - 1, 1).words if core.remembers and first else None
+    return core(frames.words, key, first, before)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QFrame
 
-from chiphost.bench.file import SIM, V_GAMMA
+from chiphost.bench.built_in import BUILT_IN
+from chiphost.bench.file import V_GAMMA
 from chiphost.inputs.quantities import format_quantity
 from gui.control.station import NOT_SAFE, Station
 from gui.parts.basics import Badge, Text, as_tip, button, column, row
@@ -53,7 +54,8 @@ class Header(QFrame):
     def _draw(self) -> None:
         station, bench, readings = self._station, self._station.bench, self._station.readings
         self.banner.show_origin({True: "simulated", False: "measured"}.get(station.simulated))  # type: ignore[arg-type]
-        source = "built-in simulator" if station.source == SIM else Path(station.source).name
+        built_in = station.source in BUILT_IN
+        source = "built-in simulator" if built_in else Path(station.source).name
         calibrated = ", calibrated" if bench and bench.calibration else ""
         self.name.setText(f"Chip {bench.chip_id} on {source}{calibrated}" if bench else source)
         self.state.setText(self._state())

@@ -9,7 +9,8 @@ from PyQt5.QtGui import QFontDatabase
 from PyQt5.QtWidgets import QComboBox, QPlainTextEdit, QWidget
 from serial.tools import list_ports
 
-from chiphost.bench.file import SIM, parse_bench_file
+from chiphost.bench.built_in import BUILT_IN, SIM, SIM_CIRCUIT
+from chiphost.bench.file import parse_bench_file
 from chiphost.errors import InputError
 from chiphost.inputs.files import write_text
 from chiphost.inputs.toml_file import read_settings_text
@@ -22,7 +23,7 @@ _SIM_TEXT = """\
 version = 1
 
 [sim]
-# seed = 2      # which die
+{table}# seed = 2      # which die
 # mismatch = 1  # scale of its imperfections; 0 is an ideal chip
 """
 _PORT_LINE = re.compile(
@@ -44,6 +45,11 @@ class BenchEditor(QWidget):
         self.simulator = button(
             "Simulator", lambda: self._station.choose(SIM), "Go to the built-in simulated chip."
         )
+        self.circuit = button(
+            "Circuit",
+            lambda: self._station.choose(SIM_CIRCUIT),
+            "Go to the simulated chip's circuit model, which is closer to silicon and slower.",
+        )
         self.port = QComboBox()
         self.port.setMinimumContentsLength(24)
         self.port.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLength)
@@ -60,19 +66,20 @@ class BenchEditor(QWidget):
         self.save = button(
             "Save and load", self._save, "The bench is disconnected first.", role="primary"
         )
-        bar = row(self.open, self.new, self.simulator, STRETCH, Text("Port"), self.port, self.scan)
+        benches = self.open, self.new, self.simulator, self.circuit
+        bar = row(*benches, STRETCH, Text("Port"), self.port, self.scan)
         foot = row(self.verdict, self.save)
         self.setLayout(column(heading("Bench file"), bar, self.text, foot, margin=10))
         self._station.changed.connect(self._follow)
 
     def _follow(self) -> None:
         station = self._station
-        for each in (self.open, self.simulator):
+        for each in (self.open, self.simulator, self.circuit):
             each.setEnabled(not station.busy)
         if not station.busy and self._following != (station.source, station.bench):
             self._following = station.source, station.bench
-            if station.source == SIM:
-                self._show(None, _SIM_TEXT)
+            if station.source in BUILT_IN:
+                self._show(None, _SIM_TEXT.format(table=tomli_w.dumps(BUILT_IN[station.source])))
             elif station.bench:
                 self._show(Path(station.source), station.bench.file.text)
             else:  # shown all the same, so that it can be mended here

@@ -52,7 +52,7 @@ class Circuit:
         return self._run(dac_words, key, first, np.empty(0, np.float32), metered=False)[0]
 
     def currents(self, dac_words: U8, copies: F32) -> F32:
-        """For each row but the first, the supply current at the start, on average and at the end."""
+        """For each row but row 0, the supply current at the start, on average and at the end."""
         return self._run(dac_words, 0, 0, copies, metered=True)[1]
 
     def rows(self) -> Rows:
