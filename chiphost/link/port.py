@@ -2,10 +2,13 @@
 
 import errno
 import os
+import re
 import socket
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 import serial
 from serial.tools import list_ports
@@ -30,11 +33,29 @@ class LinkTrouble(FaultError):
     """The exchange broke off. A new handshake may mend it."""
 
 
+class PortUnavailable(LinkTrouble):
+    """The port cannot be opened."""
+
+
+class PortInUse(PortUnavailable):
+    """Another program has the port."""
+
+
+class _Usb(NamedTuple):
+    """What stays the same when a board is plugged in again."""
+
+    serial_number: str
+    interface: str
+    # Where ports share both, as an FT2232H's two do on macOS: which of how many, by name.
+    rank: int
+    among: int
+
+
 class Port:
     def __init__(self, config: LinkConfig) -> None:
         self._config = config
         self._serial: serial.Serial | None = None
-        self._usb: tuple[str, str] | None = None
+        self._usb: _Usb | None = None
         self.name = config.port
 
     @property
@@ -51,11 +72,14 @@ class Port:
             raise InputError(f"cannot use the serial port {self.name}: {error}") from None
         except _PORT_ERRORS as error:
             self.close()
-            raise LinkTrouble(f"cannot open {self.name}: {_explain(error)}") from None
+            kind = PortInUse if _is_in_use(error) else PortUnavailable
+            raise kind(f"cannot open {self.name}: {_explain(error)}") from None
         _tune(port)
         if self._usb is None and "://" not in self.name:
             known = _usb_ports()
-            self._usb = known.get(self.name) or known.get(os.path.realpath(self.name))
+            # macOS gives each port a tty. name too, and pyserial lists only the cu. one.
+            names = self.name, os.path.realpath(self.name).replace("/dev/tty.", "/dev/cu.")
+            self._usb = next((known[name] for name in names if name in known), None)
 
     def close(self) -> None:
         port, self._serial = self._serial, None
@@ -101,16 +125,26 @@ class Port:
         for name, usb in _usb_ports().items():
             if usb == self._usb:
                 return name
-        raise LinkTrouble(f"no USB device has the board's serial number, {self._usb[0]}")
+        raise PortUnavailable(
+            f"no USB device has the board's serial number, {self._usb.serial_number}"
+        )
 
 
-def _usb_ports() -> dict[str, tuple[str, str]]:
-    """Serial number and interface by device name. Both ports of an FT2232H share one number."""
+def _usb_ports() -> dict[str, _Usb]:
+    """By device name. The ports of one bridge are named in the order of their channels."""
+    alike: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for port in list_ports.comports():
+        if port.serial_number:
+            alike[port.serial_number, (port.location or "").partition(":")[2]].append(port.device)
     return {
-        port.device: (port.serial_number, (port.location or "").partition(":")[2])
-        for port in list_ports.comports()
-        if port.serial_number
+        name: _Usb(*key, rank=rank, among=len(names))
+        for key, names in alike.items()
+        for rank, name in enumerate(sorted(names, key=_in_number_order))
     }
+
+
+def _in_number_order(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _tune(port: serial.Serial) -> None:
@@ -123,10 +157,15 @@ def _tune(port: serial.Serial) -> None:
         port._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[attr-defined]
 
 
+def _is_in_use(error: Exception) -> bool:
+    # Windows reports a port in use as a PermissionError inside the message.
+    busy = getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY)
+    return busy or "PermissionError" in str(error)
+
+
 def _explain(error: Exception) -> str:
     code = getattr(error, "errno", None)
-    # Windows reports a port in use as a PermissionError inside the message.
-    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
+    if _is_in_use(error):
         return "port in use; close the other program"
     if code == errno.EACCES:
         return "permission denied; join the group that owns the port, often dialout"

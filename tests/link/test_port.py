@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import numpy as np
@@ -64,6 +65,27 @@ def test_the_board_is_found_under_a_new_name_by_its_usb_serial_number(tmp_path, 
             words = np.tile(WORDS, (20, 1))
             assert np.array_equal(link.decode(words), signs(words))
         assert new.fpga.frames_run and not other.fpga.frames_run
+
+
+@needs_pty
+def test_two_channels_with_one_number_and_location_keep_their_order(tmp_path, monkeypatch):
+    """As macOS lists an FT2232H, here moved to another socket. The first channel may come alone."""
+    folders = [tmp_path / f"usbserial-{number}" for number in (14100, 14101, 14200, 14201)]
+    for folder in folders:
+        folder.mkdir()
+    with ExitStack() as stack:
+        old_a, old_b, new_a, new_b = (stack.enter_context(board(folder)) for folder in folders)
+        monkeypatch.setattr(
+            list_ports, "comports", lambda: [usb(old_a, "20-1"), usb(old_b, "20-1")]
+        )
+        link = stack.enter_context(old_b.link())
+        both = [usb(new_a, "20-2"), usb(new_b, "20-2")]
+        listings = iter([both[:1]] * 3)
+        monkeypatch.setattr(list_ports, "comports", lambda: next(listings, both))
+        old_b.cable.unplug()
+        words = np.tile(WORDS, (20, 1))
+        assert np.array_equal(link.decode(words), signs(words))
+        assert new_b.fpga.frames_run and not new_a.fpga.frames_run
 
 
 @needs_pty
