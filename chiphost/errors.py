@@ -1,4 +1,4 @@
-"""The two kinds of failure that a user is told about in one line."""
+"""The kinds of failure that a user is told about in one line."""
 
 from importlib.util import find_spec
 
@@ -13,6 +13,10 @@ class InputError(ChiphostError, ValueError):
 
 class FaultError(ChiphostError):
     """A device, the link or the disk failed. Saved batches are kept. Exit status 1."""
+
+
+class NotSafeError(FaultError):
+    """A shut-down failed, so a bias or the supply may still be live. Exit status 1."""
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from chiphost.bench.file import SIM, load_bench_file
-from hil_mock.instruments import MockKeithley, MockKeysight, MockSource
+from hil_mock.instruments.base import MockMeter
+from hil_mock.instruments.source import MockSource
+from hil_mock.instruments.thermometer import MockThermometer
 from hil_mock.outputs import BIASES
 
 if TYPE_CHECKING:
@@ -38,19 +40,31 @@ def bias_tables(source: "NiServer | MockSource", backend: str) -> dict[str, Any]
     return tables
 
 
-def power_table(meter: MockKeithley | MockKeysight | None, backend: str) -> dict[str, Any]:
-    if meter is None:
+def power_tables(supply: MockMeter | None, meter: MockMeter | None, backend: str) -> dict[str, Any]:
+    def table(instrument: MockMeter) -> dict[str, Any]:
+        connection = {"resource": instrument.resource, "backend": backend, **instrument.KEYS}
+        return {
+            "model": instrument.MODEL,
+            **connection,
+            "volts": SUPPLY_VOLTS,
+            "max_current": "5 mA",
+        }
+
+    tables = {"supply": table(supply) | {"ramp": _RAMP, "settle": 0}} if supply else {}
+    return tables | ({"meter": table(meter)} if meter else {})
+
+
+def sensor_table(sensor: "NiServer | MockThermometer | None", backend: str) -> dict[str, Any]:
+    if sensor is None:
         return {}
-    table = {
-        "resource": meter.resource,
-        "backend": backend,
-        "volts": SUPPLY_VOLTS,
-        "max_current": "5 mA",
-        "nplc": 0.1,
-    }
-    if isinstance(meter, MockKeithley):
-        return {"supply": {"model": "keithley-2400", **table, "ramp": _RAMP}}
-    return {"meter": {"model": "keysight-34461a", **table}}
+    if isinstance(sensor, MockThermometer):
+        instrument = {"resource": sensor.resource, "backend": backend}
+        table: dict[str, Any] = {"instrument": instrument, "query": sensor.READING}
+    else:
+        from hil_mock.ni_server import TEMPERATURE_INPUT, VOLTS_PER_DEGREE
+
+        table = {"input": TEMPERATURE_INPUT, "terminal": "rse", "scale": 1 / VOLTS_PER_DEGREE}
+    return {"sensor": {"temperature": table | {"unit": "°C"}}}
 
 
 def merge(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

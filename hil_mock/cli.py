@@ -31,9 +31,17 @@ def serve(
         Literal["ni", "scpi"] | None, typer.Option(help="Default: ni; scpi without the lab extra.")
     ] = None,
     meter: Annotated[
-        Literal["keithley-2400", "keysight-34461a", "none"],
-        typer.Option(help="The Keithley also powers the chip."),
+        str, typer.Option(help="A model as in a bench file, or none. A source powers the chip.")
     ] = "keithley-2400",
+    series_meter: Annotated[str | None, typer.Option(help="A model that only measures.")] = None,
+    card: Annotated[Literal["16-bit", "usb-6008"], typer.Option(help="The NI card.")] = "16-bit",
+    sensor: Annotated[
+        Literal["ni", "scpi"] | None, typer.Option(help="Add a temperature sensor.")
+    ] = None,
+    left_over: Annotated[
+        list[str] | None,
+        typer.Option(help="How the instruments were left, such as four-wire; repeatable."),
+    ] = None,
     link_fault_rate: Annotated[
         float,
         typer.Option(help="Chance that a packet has bytes dropped, flipped, repeated or late."),
@@ -54,6 +62,10 @@ def serve(
         feed=feed,
         bias=bias,
         meter=None if meter == "none" else meter,
+        series_meter=series_meter,
+        card=card,
+        sensor=sensor,
+        left_over=left_over or (),
         link_fault_rate=link_fault_rate,
     )
     with bench:

@@ -18,6 +18,9 @@ class Fault(StrEnum):
     METER_TIMEOUT = "meter-timeout"
     BIAS_TIMEOUT = "bias-timeout"
     BIAS_DRIFT = "bias-drift"  # V_γ sags by 0.1 V until it is written again
+    BIAS_RESET = "bias-reset"  # their source restarts, with every bias at 0 V
+    OPEN_READ_BACK = "open-read-back"  # the current limit's NI input loses its wire, and floats
+    SUPPLY_OFF = "supply-off"  # somebody presses the supply's output key
 
 
 def fill_disk(pid: int) -> None:

@@ -25,6 +25,7 @@ class ScpiInstrument:
 
     MAKE_AND_MODEL: str
     READING = "READ?"  # the query that `late_replies` holds back
+    NO_ERROR = '+0,"No error"'
 
     def __init__(self) -> None:
         self.identity = f"{self.MAKE_AND_MODEL},0,{SIMULATED_MARK}"
@@ -82,7 +83,7 @@ class ScpiInstrument:
             "*IDN?": lambda _: self.identity,
             "*OPC?": lambda _: 1,
             "*CLS": lambda _: self._errors.clear(),
-            "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
+            "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else self.NO_ERROR,
         }
 
     def _serve(self) -> None:

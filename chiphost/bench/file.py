@@ -1,5 +1,6 @@
 """The bench file: which chip, which devices, and their limits."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,7 +10,13 @@ from chiphost.bench.wiring import Wiring
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.settings import Number, SettingError, Settings
 from chiphost.inputs.toml_file import path_beside, read_settings_text, toml_table
-from chiphost.instruments.config import BiasChannel, MeterConfig, NiConfig, SupplyConfig
+from chiphost.instruments.config import (
+    BiasChannel,
+    MeterConfig,
+    NiConfig,
+    SensorConfig,
+    SupplyConfig,
+)
 from chiphost.link.config import LinkConfig
 from chiphost.link.protocol import NODES
 from chiphost.link.timing import PinTiming
@@ -46,6 +53,7 @@ class BenchFile(Settings):
     ni: NiConfig = NiConfig()
     supply: SupplyConfig | None = None
     meter: MeterConfig | None = None
+    sensor: dict[str, SensorConfig] = Field(default_factory=dict)
     sim: dict[str, Any] | None = None  # checked by the simulator, which owns its keys
 
     _path: Path | None = PrivateAttr(None)
@@ -86,6 +94,16 @@ class BenchFile(Settings):
             if meter and not self.link:
                 raise SettingError((key,), _NO_INSTRUMENTS)
             claim((key, "resource"), meter.resource if meter else None)
+        for name, sensor in self.sensor.items():
+            if not self.link:
+                raise SettingError(("sensor", name), _NO_INSTRUMENTS)
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+                raise SettingError(("sensor", name), "use lower-case letters, digits and _")
+            claim(("sensor", name, "input"), sensor.input)
+            # A query can change a meter's function, which would break the chip's supply line.
+            user = users.get(sensor.instrument.resource.lower(), "") if sensor.instrument else ""
+            if user in ("supply.resource", "meter.resource"):
+                raise SettingError(("sensor", name, "instrument"), f"is already used by {user}")
         if self.supply and self.meter and self.supply.volts != self.meter.volts:
             raise SettingError(("meter", "volts"), "differs from supply.volts")
         return self

@@ -1,30 +1,32 @@
 """The rig behind a bench file with a [link] table: an FPGA, bias sources, a supply and a meter."""
 
 import logging
-import signal
-import sys
-import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 
 from chiphost.arrays import U8, U32
 from chiphost.bench import exits
+from chiphost.bench.awake import staying_awake
 from chiphost.bench.devices import Devices
 from chiphost.bench.file import BenchFile
-from chiphost.bench.locks import lock_devices
+from chiphost.bench.live_record import LiveRecord
+from chiphost.bench.locks import DeviceInUse, lock_devices
 from chiphost.bench.readings import Readings, SupplyReading
 from chiphost.bench.rig import Player
-from chiphost.bench.shutdown import Shutdown
+from chiphost.bench.sequence import Stage
+from chiphost.bench.session import Session
 from chiphost.errors import ChiphostError, FaultError, InputError
+from chiphost.inputs.quantities import format_quantity
 from chiphost.instruments.bias import Confirm, ManualBias
 from chiphost.instruments.config import check_rail
 from chiphost.instruments.power import SupplyTrip
 from chiphost.link.driver import Link
+from chiphost.link.port import PortInUse, PortUnavailable
 from chiphost.link.stimulus import Frames, Stimulus
 
 GUARD_INTERVAL = 1.0  # between supply readings during a long call
-_REST_PATIENCE = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -37,17 +39,11 @@ class HardwareRig:
     def __init__(self, file: BenchFile, *, confirm: Confirm | None = None) -> None:
         if file.link is None:
             raise InputError("this needs a bench file with a [link] table, not the simulated chip")
-        self._config = file.link
-        self._shift_clock = file.timing.shift_clock
-        pulsed = set(file.timing.inverted) - {"d_in", "trigger"}
-        self._on_at_rest = sorted(pulsed - set(file.timing.rest_high))
+        self._file, self._config = file, file.link
         self.link = Link(file.link, file.timing, poll=self._poll)
-        self._devices = Devices(file, confirm)
-        self._turn = threading.RLock()
-        self._metering = threading.RLock()  # taken after _turn, never before
-        self._trip: SupplyTrip | None = None
-        self._locks: ExitStack | None = None  # held from the first touch to the end of shut-down
-        self._closing = self._powered = self._tripped = self._powering = False
+        self._devices = Devices(file, partial(self._ask, confirm) if confirm else None)
+        self._record = LiveRecord(file)
+        self._session: Session | None = None
         self._guarded_at = 0.0
         exits.guard_signals()  # now, in case another thread opens the rig
 
@@ -61,6 +57,10 @@ class HardwareRig:
         return {"fpga": str(self.link.identity)} | {role: each.identity for role, each in devices}
 
     @property
+    def firmware(self) -> str:
+        return f"{self.link.identity.board} {self.link.identity.build}"
+
+    @property
     def retries(self) -> int:
         return self.link.retries
 
@@ -70,7 +70,7 @@ class HardwareRig:
 
     @property
     def supply_volts(self) -> float | None:
-        return self._devices.meters[0].volts if self._devices.meters else None
+        return self._devices.supply_volts
 
     @property
     def shift_clock(self) -> float:
@@ -84,80 +84,88 @@ class HardwareRig:
     def frame_time(self) -> float:
         return self.link.frame_time
 
+    def left_live(self) -> str | None:
+        """Why the bench may be live though no program is using it, or None. Touches no device."""
+        if self._record.exists():
+            with (
+                suppress(DeviceInUse),
+                lock_devices([self._config.port, *self._devices.lock_names]),
+            ):
+                return self._record.read()
+        return None
+
     def open(self) -> None:
-        for meter in self._devices.meters:
-            values = {name: bias.config.value for name, bias in self._devices.biases.items()}
-            check_rail(values, meter.config.volts)
-        for bias in self._devices.biases.values():
-            if isinstance(bias, ManualBias):
-                bias.require_operator()
-        if self._on_at_rest:
+        self._check_file()
+        with self._claimed() as session:
+            if session.left_live:
+                _log.warning(f"{session.left_live} Check the chip before you trust it.")
+            self._connect(session)
+            for error in self._devices.unreachable.values():
+                raise error
+            self._refuse_mixture()
+            session.resources.enter_context(staying_awake(simulated=self.simulated))
+            self._record.write()
+            session.sequence.power_up(self._poll)
+            self._guarded_at = time.monotonic()
+            for name, bias in self._devices.biases.items():
+                bias.enable()
+                self.set_bias(name, bias.config.value)
+        if step := self._devices.current_step:
             _log.warning(
-                f"{', '.join(self._on_at_rest)} will be on at rest: an inverted pin is off only "
-                "if it is also in timing.rest_high"
+                f"the supply reads current in steps of {format_quantity(step, 'A')} and is made "
+                "for amperes: add a [meter] in series before you quote the chip's power"
             )
-        self._claim()
-        try:
-            with self._in_use():
-                self._devices.connect()
-                for error in self._devices.unreachable.values():
-                    raise error
-                self.link.open()
-                self.link.set_shift_clock(self._shift_clock)
-                self._refuse_mixture()
-                self._power_up()
-        except BaseException:
-            self.close()
-            raise
 
     def close(self) -> None:
-        self._shut_down()
+        if self._session:
+            self._session.end()
 
     def make_safe(self) -> list[str]:
         """Reach the safe state from any state, without powering up. Returns what was done."""
-        self._claim()
-        try:
-            with self._in_use():
-                self._devices.connect()
-                try:
-                    self.link.open(give_up=0)
-                except ChiphostError as error:
-                    _log.warning(f"{error} A running board rests its pins by itself within 1 s.")
-        except BaseException:
-            self.close()
-            raise
-        return self._shut_down(on_request=True)
+        with self._claimed() as session:
+            if session.left_live:
+                _log.warning(session.left_live)
+            try:
+                self.link.open(give_up=0)
+            except PortInUse:
+                raise
+            except ChiphostError as error:
+                _log.warning(f"{error} A running board rests its pins by itself within 1 s.")
+            self._take_instruments(session)
+        return session.end(on_request=True)
 
     def set_bias(self, name: str, volts: float) -> None:
-        with self._in_use():
+        with self._turn():
             bias = self._devices.biases[name]
             bias.config.check(name, volts)
             check_rail({name: volts}, self.supply_volts)
-            bias.move(volts, poll=self._poll)
+            bias.move(volts, self._poll)
             self._read_meters()
+
+    def read_bias(self, name: str) -> float | None:
+        with self._turn():
+            return self._devices.biases[name].read()
 
     def set_supply(self, volts: float) -> None:
         supply = self._devices.supply
         if not supply:
             raise InputError("chiphost cannot set the supply: the bench file has no [supply] table")
         supply.config.check(volts)
-        with self._in_use(), self._metering:
+        with self._turn(), self._present.metering:
             for name, bias in self._devices.biases.items():
-                check_rail({name: bias.config.max if bias.volts is None else bias.volts}, volts)
-            supply.ramp_to(volts)
+                level = bias.config.max if bias.volts is None else bias.volts
+                check_rail({name: max(level, bias.config.safe)}, volts)
+            if volts != supply.volts:
+                supply.ramp_to(volts, self._present.refuse_if_closing)
             self._read_meters()
 
-    def set_shift_clock(self, hertz: float) -> float:
-        with self._in_use():
-            return self.link.set_shift_clock(hertz)
-
-    def read_bias(self, name: str) -> float | None:
-        with self._in_use():
-            return self._devices.biases[name].read()
-
     def set_decode_time(self, seconds: float) -> float:
-        with self._in_use():
+        with self._turn():
             return self.link.set_decode_time(seconds)
+
+    def set_shift_clock(self, hertz: float) -> float:
+        with self._turn():
+            return self.link.set_shift_clock(hertz)
 
     def select_die(self, seed: int | None, mismatch: float | None) -> None:
         if seed is not None or mismatch is not None:
@@ -172,160 +180,121 @@ class HardwareRig:
             raise
 
     def check(self) -> Readings:
-        with self._in_use():
+        devices = self._devices
+        with self._turn():
             supply = self._read_meters()
-            found = {name: bias.verify() for name, bias in self._devices.biases.items()}
-        return Readings({name: at for name, at in found.items() if at is not None}, supply, {})
-
-    def _read_meters(self) -> SupplyReading | None:
-        with self._metering:
-            self._refuse_if_closed()
-            meters = self._devices.meters
-            try:
-                for meter in meters:
-                    meter.volts = meters[0].volts
-                readings = [meter.read() for meter in meters]
-            except SupplyTrip as trip:
-                self._tripped, self._trip = True, trip
-                raise
-            self._guarded_at = time.monotonic()
-        if not readings:
-            return None
-        return SupplyReading(readings[0][0], readings[-1][1], volts_measured=False)
-
-    def _refuse_if_closed(self) -> None:
-        if self._locks is None or self._closing:
-            raise FaultError(str(self._trip or "the bench has been shut down"))
+            biases = {name: bias.verify() for name, bias in devices.biases.items()}
+            sensors = {
+                n: each.read(simulated=self.simulated) for n, each in devices.sensors.items()
+            }
+        return Readings(_present_values(biases), supply, _present_values(sensors))
 
     def decode(self, words: U8) -> U32:
-        with self._in_use():
+        with self._turn():
             return self.link.decode(words)
 
     def player(self, stimulus: Stimulus) -> Player:
         def play(key: int, first: int, frames: Frames) -> U32:
             if self._config.feed == "stream":
                 return self.decode(frames.words)
-            with self._in_use():
+            with self._turn():
                 return self.link.generate(stimulus, key, first, frames)
 
         return play
 
-    def _claim(self) -> None:
-        self._locks = lock_devices([self._config.port, *self._devices.lock_names])
-        self._closing = self._tripped = self._powering = False
-        self._trip = None
-        exits.watch(self.close)
+    def _check_file(self) -> None:
+        """Not on loading it, so that `chiphost safe` still takes a file that cannot power up."""
+        file = self._file
+        if power := file.supply or file.meter:
+            check_rail(
+                {n: max(each.value, each.safe) for n, each in file.bias.items()}, power.volts
+            )
+        for bias in self._devices.biases.values():
+            if isinstance(bias, ManualBias):
+                bias.require_operator()
+        pulsed = set(file.timing.inverted) - {"d_in", "trigger"}
+        if on_at_rest := sorted(pulsed - set(file.timing.rest_high)):
+            _log.warning(
+                f"{', '.join(on_at_rest)} will be on at rest: an inverted pin is off only "
+                "if it is also in timing.rest_high"
+            )
+
+    @contextmanager
+    def _claimed(self) -> Iterator[Session]:
+        """A new session, which a failure in the block ends."""
+        self._session = session = Session(self._devices, self.link, self._config.port, self._record)
+        try:
+            exits.watch(session)
+            with session.turn():
+                yield session
+        except BaseException:
+            session.end()
+            raise
+
+    def _connect(self, session: Session) -> None:
+        """The port comes first: without it, the instruments may be serving someone else's run."""
+        try:
+            self.link.open()
+        except PortUnavailable:
+            raise
+        except FaultError:
+            self._take_instruments(session)  # the port is ours, so its board's silence is too
+            raise
+        self.link.set_shift_clock(self._file.timing.shift_clock)
+        self._take_instruments(session)
+
+    def _take_instruments(self, session: Session) -> None:
+        with exits.signals_held(then_deliver=True):  # a shut-down needs to know them all
+            self._devices.connect()
+            session.has_bench = True
 
     def _refuse_mixture(self) -> None:
         """A result carries one label, so either every device is simulated or none is."""
         for device in self._devices.by_role.values():
             if device.simulated != self.simulated:
+                self._present.has_bench = False  # a trial on stand-ins must not move real outputs
                 fake, real = (device.name, "the FPGA")[:: 1 if device.simulated else -1]
                 raise InputError(
                     f"{fake} is simulated but {real} is real, so results could not be labelled: "
                     "use real devices only, or the mock bench only"
                 )
 
-    def _power_up(self) -> None:
-        devices, self._powering = self._devices, True
-        for bias in devices.biases.values():
-            if bias.device or devices.supply_is_off():
-                bias.make_safe()
-        if devices.meter:
-            devices.meter.prepare()  # first: a change of range can break the circuit for a moment
-        if devices.supply:
-            devices.supply.switch_on()
-        self._read_meters()
-        self._powered = True
-        self.link.rest()
-        for name, bias in devices.biases.items():
-            bias.enable()
-            self.set_bias(name, bias.config.value)
+    @property
+    def _present(self) -> Session:
+        if self._session is None:
+            raise FaultError("the bench has not been opened")
+        return self._session
 
-    @contextmanager
-    def _in_use(self) -> Iterator[None]:
-        with self._turn:
-            self._refuse_if_closed()
-            yield
+    def _turn(self) -> AbstractContextManager[None]:
+        return self._present.turn()
+
+    def _ask(self, confirm: Confirm, request: str) -> bool:
+        return self._present.ask(confirm, request)
+
+    def _read_meters(self) -> SupplyReading | None:
+        session = self._present
+        with session.metering, session.noting_trips():
+            session.refuse_if_closing()
+            if session.sequence.stage is not Stage.LIVE:
+                raise FaultError("the chip is not powered yet")
+            reading = self._devices.read_supply()
+            self._guarded_at = time.monotonic()
+        return reading
 
     def _poll(self) -> None:
-        if not self._powered:
+        """Runs every few milliseconds during a long call."""
+        session = self._session
+        if session is None or session.sequence.is_going_down:
             return
-        self._refuse_if_closed()
+        session.refuse_if_closing()
         due = time.monotonic() - self._guarded_at > GUARD_INTERVAL
-        if due and self._metering.acquire(blocking=False):  # else another thread is reading
+        # If another thread has the meters, it is doing the guarding.
+        if due and session.sequence.stage is Stage.LIVE and session.metering.acquire(False):
             try:
                 self._read_meters()
             finally:
-                self._metering.release()
-
-    def _shut_down(self, *, on_request: bool = False) -> list[str]:
-        cause = None if on_request else sys.exception()
-        with ExitStack() as last:
-            with exits.signals_held() as signals:
-                self._closing = True
-                last.enter_context(self._turn)
-                last.enter_context(self._metering)
-                if self._locks is None:
-                    return []
-                # A rig that never began to power up answers only for what it could reach.
-                answerable = on_request or self._powering
-                steps = Shutdown(self._devices, urgent=self._tripped, answerable=answerable)
-                self._powered = False
-                last.callback(self._let_go)
-                if not self._tripped:
-                    self._rest_pins(all_low=False)
-                steps.biases()
-                # Asking could block for ever, which must not happen on the way out of a signal.
-                attended = answerable and not (cause or signals or exits.leaving())
-                ask = attended and bool(steps.by_hand) and (on_request or self._devices.supply)
-                if not ask:
-                    self._cut_power(steps)
-            if ask:
-                steps.ask_operator()
-                with exits.signals_held() as signals:
-                    self._cut_power(steps)
-        if answerable or steps.problems:
-            _report(steps, cause, on_request=on_request)
-        if signals and not cause:
-            signal.raise_signal(signals[0])
-        return steps.done
-
-    def _cut_power(self, steps: Shutdown) -> None:
-        if steps.cuts_power and not self._tripped:
-            self._rest_pins(all_low=True)  # a high pin would feed the unpowered chip
-        steps.supply()
-        if self._tripped:
-            self._rest_pins(all_low=True)
-
-    def _rest_pins(self, *, all_low: bool) -> None:
-        """With a dead link this is left to the board's watchdog."""
-        if self.link.is_alive:
-            with suppress(ChiphostError):
-                if all_low:
-                    self.link.rest(all_low=True, give_up=_REST_PATIENCE)
-                else:
-                    self.link.halt(give_up=_REST_PATIENCE)
-
-    def _let_go(self) -> None:
-        with exits.signals_held():
-            self.link.close()
-            self._devices.close()
-            if self._locks:
-                self._locks.close()
-            self._locks = None
-        exits.unwatch(self.close)
+                session.metering.release()
 
 
-def _report(steps: Shutdown, cause: BaseException | None, *, on_request: bool) -> None:
-    problems = steps.problems
-    if steps.by_hand:
-        settings = " and ".join(f"{bias.name} to {bias.config.safe:g} V" for bias in steps.by_hand)
-        todo = f"set {settings} by hand before the chip loses power"
-        if on_request or problems:
-            problems = [*problems, todo]
-        else:
-            _log.warning(f"{todo}; `chiphost safe` does the rest")
-    if problems:
-        first = f"{str(cause).rstrip('.')}. " if isinstance(cause, ChiphostError) else ""
-        raise FaultError(f"{first}The bench is NOT safe: {'; '.join(problems)}")
+def _present_values(readings: Mapping[str, float | None]) -> dict[str, float]:
+    return {name: value for name, value in readings.items() if value is not None}

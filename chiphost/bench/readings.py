@@ -7,6 +7,7 @@ class SupplyReading(NamedTuple):
     volts: float
     amperes: float
     volts_measured: bool = True  # false where the bench file only states the voltage
+    current_step: float = 0.0  # the resolution in amperes, where it is coarse enough to matter
 
     @property
     def watts(self) -> float:

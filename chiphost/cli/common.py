@@ -28,6 +28,8 @@ def tell(message: str) -> None:
 
 def ask_operator(request: str) -> bool:
     """False if the operator declines, or if nobody is there."""
+    if interrupted.is_set():  # clean-up code is asking, and the answer may never come
+        raise KeyboardInterrupt
     try:
         return typer.confirm(request, default=None, err=True)
     except typer.Abort:

@@ -9,7 +9,7 @@ app = typer.Typer()
 
 @app.command()
 def selftest(
-    bench: Annotated[str, typer.Option(help='A bench file, sim or sim-circuit.')] = "sim",
+    bench: Annotated[str, typer.Option(help="A bench file, sim or sim-circuit.")] = "sim",
     loopback: Annotated[
         Literal["internal", "jumper"] | None,
         typer.Option(help="Test the board alone and power nothing. jumper: D_in tied to Q_out."),

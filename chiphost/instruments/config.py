@@ -10,15 +10,16 @@ from chiphost.errors import InputError
 from chiphost.inputs.settings import (
     Amperes,
     Count,
+    Number,
     Seconds,
     SettingError,
     Settings,
     Volts,
     VoltsPerSecond,
 )
+from chiphost.instruments.driver import SupplyDriver, find_driver
 
 Terminal = Literal["rse", "nrse", "diff", "pseudo-diff"]
-MeterModel = Literal["keithley-2400", "keysight-34461a"]
 
 _NI_OUTPUT = re.compile(r"[\w-]+/ao\d+", re.ASCII | re.IGNORECASE)
 _NI_INPUT = re.compile(r"[\w-]+/(ai\d+|_\w+)", re.ASCII | re.IGNORECASE)
@@ -55,19 +56,37 @@ class Connection(Settings):
 class MeterConfig(Connection):
     """An instrument that is only read. It never switches the chip's power."""
 
-    model: MeterModel
+    model: str  # the name of a driver
     volts: Annotated[Volts, Field(gt=0)]
     max_current: Annotated[Amperes, Field(gt=0, le=1)]
     nplc: Annotated[float, Field(ge=0.02, le=10)] = 1.0  # integration time, in mains cycles
+    channel: Annotated[Count, Field(ge=1)] | None = None  # of an instrument with several outputs
+    terminals: Literal["front", "rear"] | None = None
+
+    @model_validator(mode="after")
+    def _suits_driver(self) -> Self:
+        try:
+            driver = find_driver(self.model)
+        except InputError as error:
+            raise SettingError(("model",), str(error)) from None
+        if isinstance(self, SupplyConfig) and not issubclass(driver, SupplyDriver):
+            raise SettingError(("model",), f"a {self.model} cannot power the chip: use [meter]")
+        if driver.CHANNELS > 1 and self.channel is None:
+            raise SettingError(("channel",), "this key is required: name the chip's output")
+        if (self.channel or 1) > driver.CHANNELS:
+            raise SettingError(("channel",), f"a {self.model} has no output {self.channel}")
+        if self.terminals and not driver.HAS_REAR_TERMINALS:
+            raise SettingError(("terminals",), f"does not apply to a {self.model}")
+        return self
 
 
 class SupplyConfig(MeterConfig):
-    """A source meter that powers the chip."""
+    """An instrument that powers the chip, and that chiphost switches."""
 
-    model: Literal["keithley-2400"]
     min_volts: Annotated[Volts, Field(ge=0)] = 0.0
     max_volts: Volts = 3.6  # a second number, so that one slip of the finger cannot kill the die
     ramp: Ramp = 10.0
+    settle: Annotated[Seconds, Field(ge=0, le=60)] = 0.2  # a bench supply is slow to follow
     keep_on_for_stuck_bias: bool = False
 
     @model_validator(mode="after")
@@ -160,3 +179,35 @@ class BiasChannel(Settings):
             raise InputError(
                 f"{name} = {volts:g} V is outside its limits, {self.min:g} V to {self.max:g} V"
             )
+
+    def nearer_safe(self, first: float, second: float) -> float:
+        return min(first, second, key=lambda volts: abs(volts - self.safe))
+
+
+class SensorConfig(Settings):
+    """Something to log beside the counts: `scale` times the raw reading, plus `offset`."""
+
+    input: Line | None = None  # an NI input
+    terminal: Terminal | None = None
+    instrument: Connection | None = None
+    query: Line | None = None
+    unit: Annotated[str, Field(max_length=16, pattern=r"^[^\x00-\x1f]*$")] = ""
+    scale: Number = 1.0
+    offset: Number = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.input is None) == (self.instrument is None):
+            raise SettingError((), "a sensor needs either an NI `input` or an SCPI `instrument`")
+        source, needed, other = (
+            ("input", "terminal", "query") if self.input else ("instrument", "query", "terminal")
+        )
+        if getattr(self, needed) is None:
+            raise SettingError((needed,), f"this key is required with `{source}`")
+        if getattr(self, other) is not None:
+            raise SettingError((other,), f"does not apply with `{source}`")
+        if self.input and not _NI_INPUT.fullmatch(self.input):
+            raise SettingError(("input",), 'name one analog input, as in "Dev1/ai2"')
+        if self.query and "?" not in self.query:
+            raise SettingError(("query",), 'give a query, as in "MEAS:TEMP?"')
+        return self

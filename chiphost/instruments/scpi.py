@@ -53,6 +53,12 @@ class Scpi:
     def text(self, query: str) -> str:
         return self._ask(query, lambda reply: reply.strip('"').upper())
 
+    def flag(self, query: str) -> bool:
+        def parse(reply: str) -> bool:
+            return reply.upper() == "ON" if reply.upper() in ("ON", "OFF") else bool(int(reply))
+
+        return self._ask(query, parse)
+
     def numbers(self, query: str, count: int) -> list[float]:
         """Overload and not-a-number come back as infinity."""
 

@@ -23,7 +23,8 @@ def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
     at_mock.type(row.entry, "850 mV")
     at_mock.click(row.set)
     assert mock_bench.volts["v_gamma"] == 0.85
-    assert row.read_back.text() == "0.8500 V" and header.readouts["Vγ"].text() == "0.850 V"
+    assert abs(float(row.read_back.text().removesuffix(" V")) - 0.85) < 1e-3
+    assert header.readouts["Vγ"].text() == "0.850 V"
     assert float(header.readouts["power"].text().split()[0]) < float(power.split()[0])
     at_mock.click(page.disconnect_button)
     assert mock_bench.is_safe

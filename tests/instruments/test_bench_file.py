@@ -5,7 +5,7 @@ import pytest
 
 from chiphost.bench.file import BenchFile, ChipProfile, load_bench_file, parse_bench_file
 from chiphost.errors import InputError
-from chiphost.instruments.config import BiasChannel, NiConfig, SupplyConfig
+from chiphost.instruments.config import BiasChannel, NiConfig, SensorConfig, SupplyConfig
 from chiphost.link.config import LinkConfig
 from chiphost.link.timing import PinTiming
 
@@ -54,4 +54,4 @@ def test_the_chip_in_process_takes_no_instruments():
 def test_the_manual_lists_every_key():
     named = set(re.findall(r"`\[?(\w+)", (ROOT / "docs" / "bench-file.md").read_text("utf-8")))
     tables = BenchFile, ChipProfile, PinTiming, LinkConfig, BiasChannel, NiConfig, SupplyConfig
-    assert {key for table in tables for key in table.model_fields} <= named
+    assert {key for table in (*tables, SensorConfig) for key in table.model_fields} <= named

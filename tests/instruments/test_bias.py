@@ -33,7 +33,7 @@ def test_a_bad_value_is_refused_before_any_write(source):
                     target.set_bias("v_gamma", volts)
         assert mock.writes == before
         bench.set_bias("v_gamma", 1.2)
-        assert bench.read_bias("v_gamma") == 1.2
+        assert bench.read_bias("v_gamma") == pytest.approx(1.2, abs=1e-3)
     assert_left_safe(mock)
 
 

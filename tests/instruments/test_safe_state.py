@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from chiphost.bench import awake
 from chiphost.bench.bench import open_bench
 from chiphost.cli.safe import safe
 from chiphost.errors import FaultError, InputError
@@ -111,11 +112,15 @@ def test_a_card_server_that_lost_its_tasks_is_reached_afresh(mock_bench):
 
 
 def test_opening_a_live_bench_ramps_from_where_it_stands(mock_bench):
+    with open_bench(mock_bench.bench_file):
+        pass  # leaves the supply's settings as a killed chiphost would
+    mock_bench.outputs.log.clear()
     leave_live(mock_bench)
     with open_bench(rewrite(mock_bench, bias=both_biases(ramp="20 V/s"))):
         assert set(levels(mock_bench, "supply")) == {3.3}
-    assert np.abs(np.diff([2.0, *levels(mock_bench, "v_limit")])).max() < 0.2001
-    assert np.abs(np.diff([0.74, *levels(mock_bench, "v_gamma")])).max() < 0.2001
+    # The first step also covers the read-back's tolerance.
+    assert np.abs(np.diff([2.0, *levels(mock_bench, "v_limit")])).max() < 0.211
+    assert np.abs(np.diff([0.74, *levels(mock_bench, "v_gamma")])).max() < 0.211
     assert_left_safe(mock_bench)
 
 
@@ -184,7 +189,8 @@ def test_real_and_simulated_devices_do_not_mix(mock_bench, real):
     assert not any(write.volts for write in mock_bench.writes)
 
 
-def test_a_bench_on_which_no_device_says_simulated_is_measured(mock_bench):
+def test_a_bench_on_which_no_device_says_simulated_is_measured(mock_bench, monkeypatch):
+    monkeypatch.setattr(awake, "_INHIBITORS", ())  # this PC's own services stay out of it
     mock_bench.fpga.features, mock_bench.source.simulated = Feature(0), False
     mock_bench.meter.identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,123,C30"
     with open_bench(mock_bench.bench_file) as bench:

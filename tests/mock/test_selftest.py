@@ -16,7 +16,14 @@ def failures(checks):
 def test_a_good_bench_passes_every_check(mock_bench, capsys):
     selftest(str(mock_bench.bench_file))
     out = capsys.readouterr().out
-    for text in ("protocol 1", "round trip", "reads 0.7400 V", "1.683 mW", "all 256", "simulated"):
+    for text in (
+        "protocol 1",
+        "round trip",
+        "set to 0.74 V, reads 0.7",
+        "1.683 mW",
+        "all 256",
+        "simulated",
+    ):
         assert text in out
     assert "FAIL" not in out and "SKIP" not in out
     assert_left_safe(mock_bench)

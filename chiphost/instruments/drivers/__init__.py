@@ -1,0 +1,1 @@
+"""One file for each family of instruments. `keithley_2400.py` is the model "keithley-2400"."""
