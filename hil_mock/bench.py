@@ -136,6 +136,15 @@ class MockBench:
         return self.supply or self.series_meter
 
     @property
+    def hold_time_s(self) -> float:
+        """The chip's, for the board to set."""
+        return self.chip.hold_time_s
+
+    @hold_time_s.setter
+    def hold_time_s(self, seconds: float) -> None:
+        self.chip.hold_time_s = seconds
+
+    @property
     def volts(self) -> dict[str, float]:
         """What is on the chip now: each bias, and "supply"."""
         return dict(self.outputs.volts)

@@ -21,6 +21,9 @@ def mock() -> None:
 def serve(
     write_bench: Annotated[Path, typer.Option(help="Where to write its bench file, once ready.")],
     die_seed: Annotated[int | None, typer.Option(help="Which simulated die.")] = None,
+    model: Annotated[
+        Literal["fast", "circuit"], typer.Option(help="Which model of the chip.")
+    ] = "fast",
     transport: Annotated[
         Literal["pty", "socket"] | None, typer.Option(help="Default: pty; socket on Windows.")
     ] = None,
@@ -57,7 +60,7 @@ def serve(
 
     remove_old_bench_file(write_bench)
     bench = MockBench(
-        DieSettings() if die_seed is None else DieSettings(seed=die_seed),
+        DieSettings(model=model, seed=die_seed or 0),
         transport=transport,
         feed=feed,
         bias=bias,

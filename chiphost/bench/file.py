@@ -6,6 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from chiphost.bench.built_in import BUILT_IN
+from chiphost.bench.built_in import SIM as SIM
 from chiphost.bench.wiring import Wiring
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.settings import Number, SettingError, Settings
@@ -22,7 +24,6 @@ from chiphost.link.protocol import NODES
 from chiphost.link.timing import PinTiming
 
 BENCH_VERSION = 1
-SIM = "sim"
 V_GAMMA = "v_gamma"
 
 Node = Annotated[int, Field(ge=0, lt=NODES)]
@@ -123,11 +124,11 @@ class BenchFile(Settings):
 
 
 def load_bench_file(source: PathLike | BenchFile) -> BenchFile:
-    """The bench for "sim" or for the path of a bench file."""
+    """The bench for a built-in name, such as "sim", or for the path of a bench file."""
     if isinstance(source, BenchFile):
         return source
-    if source == SIM:
-        return BenchFile(sim={})
+    if isinstance(source, str) and source in BUILT_IN:
+        return BenchFile(sim=dict(BUILT_IN[source]))
     return parse_bench_file(read_settings_text(source), source)
 
 
