@@ -1,7 +1,6 @@
 """The process around the window: start-up, signals, and exceptions that nothing caught."""
 
 import gc
-import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from pathlib import Path
 from PyQt5.QtCore import QEventLoop, QSettings, Qt, QTimer
 from PyQt5.QtWidgets import QApplication
 
+from chiphost.bench import exits
 from chiphost.bench.bench import open_bench
 from chiphost.bench.file import SIM, load_bench_file
 from chiphost.campaign.plan import Plan, load_plan
@@ -23,7 +23,6 @@ from gui.window import Window
 _SWITCH_INTERVAL = 2e-4
 _FULL_COLLECTION_RARITY = 1000
 _NOTICE_MS = 50  # for it to be painted
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def run(*, plan: Path | None, bench: str | None) -> int:
@@ -78,15 +77,13 @@ def guarded(window: Window) -> Iterator[list[int]]:
         traceback.print_exception(error)
         window.on_internal_error(error)
 
-    def on_signal(number: int, _: object) -> None:
+    def on_signal(number: int) -> None:
         seen.append(number)
         window.leave_requested.emit()
 
     with ExitStack() as stack:
         stack.callback(setattr, sys, "excepthook", sys.excepthook)
         sys.excepthook = on_exception
-        for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
-            if signal.getsignal(number) is not signal.SIG_IGN:
-                stack.callback(signal.signal, number, signal.signal(number, on_signal))
+        stack.enter_context(exits.handle_signals(on_signal))
         stack.callback(window.release)
         yield seen

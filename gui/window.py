@@ -15,6 +15,7 @@ from chiphost.bench.file import SIM
 from chiphost.cli.common import tell
 from gui.control.workspace import Workspace
 from gui.parts.basics import Text, column, panel
+from gui.parts.danger_banner import DangerBanner
 from gui.parts.header import Header
 from gui.parts.layout_memory import restore_layout, save_layout
 from gui.parts.menus import Command, Menus
@@ -41,7 +42,7 @@ class Window(QMainWindow):
         self.workspace = workspace = Workspace(self)
         self.station = station = workspace.station
         self.header, self.messages = Header(station), MessageStrip()
-        self.question = QuestionStrip(station.operator)
+        self.danger, self.question = DangerBanner(station), QuestionStrip(station.operator)
         self.campaign_view, self.frames_view = CampaignView(workspace), FramesView(workspace)
         self.calibration_view, self.bench_view = CalibrationView(workspace), BenchView(workspace)
         self.pages = QTabWidget()
@@ -49,7 +50,7 @@ class Window(QMainWindow):
         self.pages.addTab(self.frames_view, "Frames")
         self.pages.addTab(self.calibration_view, "Calibration")
         self.pages.addTab(self.bench_view, "Bench")
-        layout = column(self.header, self.messages, self.question, self.pages)
+        layout = column(self.header, self.danger, self.messages, self.question, self.pages)
         layout.setSpacing(0)
         layout.setStretchFactor(self.pages, 1)
         self.setCentralWidget(panel(layout))
@@ -63,8 +64,9 @@ class Window(QMainWindow):
         workspace.failed.connect(self._tell_terminal)
         workspace.told.connect(lambda text: self.status.showMessage(text, _NOTICE_MS))
         workspace.told.connect(self.bench_view.record)
-        station.began.connect(self.messages.clear_passing)
+        station.began.connect(self.messages.dismiss)
         station.began.connect(self.status.clearMessage)
+        workspace.failed.connect(self.status.clearMessage)
         station.recovered.connect(self.messages.dismiss)
         station.changed.connect(self._close_if_safe)
         self.leave_requested.connect(self._leave, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]

@@ -17,7 +17,7 @@ from chiphost.bench.file import BenchFile
 from chiphost.bench.locks import shared_file
 from chiphost.inputs.files import reason
 
-_MAX_BYTES = 8192
+_MAX_BYTES = 16384
 _UNFINISHED = "that program ended without shutting the bench down"
 
 _log = logging.getLogger(__name__)
@@ -36,19 +36,22 @@ class LiveRecord:
     def __init__(self, file: BenchFile) -> None:
         self._chip = file.chip.id
         self._paths = [shared_file(name, ".live") for name in _outputs(file)]
+        self._unwritten: _Note | None = None  # this program still knows, if the disk is full
 
     def exists(self) -> bool:
-        return any(map(os.path.lexists, self._paths))
+        return self._unwritten is not None or any(map(os.path.lexists, self._paths))
 
     def read(self) -> str | None:
         """A sentence on who left the bench live, or None if nobody did."""
+        note = self._unwritten
         for path in self._paths:
             with suppress(OSError, ValidationError), path.open("rb") as file:
-                note = _Note.model_validate_json(file.read(_MAX_BYTES))
-                return (
-                    f"The bench was left live by {note.user}, who used it for chip {note.chip} "
-                    f"at {note.since}: {note.problem}."
-                )
+                note = note or _Note.model_validate_json(file.read(_MAX_BYTES))
+        if note:
+            return (
+                f"The bench was left live by {note.user}, who used it for chip {note.chip} "
+                f"at {note.since}: {note.problem}."
+            )
         return "The bench was left live by an earlier program." if self.exists() else None
 
     def write(self, problem: str = _UNFINISHED) -> None:
@@ -64,6 +67,7 @@ class LiveRecord:
                 scratch.chmod(0o666)
                 scratch.replace(path)
             except OSError as error:
+                self._unwritten = note
                 with suppress(OSError):
                     scratch.unlink()
                 _log.warning(
@@ -72,6 +76,7 @@ class LiveRecord:
                 return
 
     def clear(self) -> None:
+        self._unwritten = None
         for path in self._paths:
             try:
                 path.unlink(missing_ok=True)

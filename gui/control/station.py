@@ -14,11 +14,12 @@ from chiphost.bench.file import SIM
 from chiphost.bench.hardware import HardwareRig
 from chiphost.bench.rig import SupplyReading
 from chiphost.campaign.progress import RunControl
-from chiphost.errors import ChiphostError, InputError
+from chiphost.errors import ChiphostError, InputError, NotSafeError
+from gui.control.dangers import Dangers
 from gui.control.operator import Operator
 from gui.control.worker import Result, Worker
 
-NOT_SAFE = "NOT safe"  # as the rig words a shut-down that failed
+NOT_SAFE = "NOT safe"
 
 _TICK_MS = 200
 _READING_SECONDS = 1.0
@@ -61,7 +62,8 @@ class Station(QObject):
         self.readings: Readings | None = None
         self.activity = ""
         self.securing = False
-        self.unsafe = False
+        self.dangers = Dangers()
+        self._was_unsafe = False  # when Make safe began
         self.control = RunControl()
         self.operator = Operator(self)
         self._devices = Worker(self)
@@ -71,6 +73,10 @@ class Station(QObject):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self._timer.start(_TICK_MS)
+
+    @property
+    def unsafe(self) -> bool:
+        return bool(self.dangers)
 
     @property
     def busy(self) -> bool:
@@ -130,7 +136,7 @@ class Station(QObject):
             # If the file is bad, no bench remains: falling back would mislabel a result.
             self.bench = self.simulated = self.readings = None
             self.source, self.calibration = source, calibration
-            self.unsafe = self._knob_turned = False
+            self._knob_turned = False
             self.bench = open_bench(source, calibration=calibration, confirm=self._confirm)
             if not self.bench.file.link:
                 self._open()
@@ -159,7 +165,7 @@ class Station(QObject):
         self.control.stop()
         if self.securing:
             return
-        self.securing = True
+        self.securing, self._was_unsafe = True, self.unsafe
         self.operator.answer(False)
         interrupted = None
         # Closing asks the operator about a manual bias, and verifying would ask once more.
@@ -203,16 +209,15 @@ class Station(QObject):
                     rig.check()
             self._read()
 
-    def note(self, message: str) -> None:
-        """For jobs: a shut-down that failed must be known before the next job looks."""
-        self.unsafe |= NOT_SAFE in message
-
     def _noting(self, job: Callable[[], Result]) -> Result:
+        """A shut-down that failed must be known before the next job looks."""
         try:
             return job()
-        except ChiphostError as error:
-            self.note(str(error))
+        except NotSafeError as error:
+            self.dangers.add(self.bench, error)
             raise
+        finally:
+            self.dangers.look_at(self.bench)
 
     def _confirm(self, request: str) -> bool:
         agreed = self.operator.confirm(request)
@@ -227,7 +232,7 @@ class Station(QObject):
         bench = self.required_bench()
         read_back = {name: bench.read_bias(name) for name in bench.biases}
         self.readings = Readings(read_back, bench.read_supply())
-        self.simulated, self.unsafe, self._read_at = bench.simulated, False, time.monotonic()
+        self.simulated, self._read_at = bench.simulated, time.monotonic()
 
     def _tick(self) -> None:
         # While a device keeps its thread waiting, an old reading must not pass for a live one.
@@ -250,30 +255,41 @@ class Station(QObject):
     def _secure(self, interrupted: Future[None] | None, verify: bool) -> str:
         troubled = interrupted is not None and interrupted.exception() is not None
         bench = self.bench
+        try:
+            if bench:
+                bench.close()
+        except ChiphostError:
+            troubled = True
+        rig = bench.rig if bench and isinstance(bench.rig, HardwareRig) else None
+        earlier = self.dangers.make_others_safe(but=bench.file.path if bench and rig else None)
+        if earlier and not rig:
+            return f"Safe: {', '.join(earlier)}."
         if bench is None:
             if verify:
                 self.required_bench()
             return "No bench is connected."
-        try:
-            bench.close()
-        except ChiphostError:
-            troubled = True
-        if not isinstance(bench.rig, HardwareRig):
+        if rig is None:
             return "Safe: the simulated chip is off."
+        self.dangers.look_at(bench)
         if not (verify or troubled or self.unsafe or self._knob_turned):
             return "The bench is disconnected."
         rest = "" if bench.file.supply else " chiphost does not control this bench's supply."
-        return f"Safe: {', '.join(bench.rig.make_safe())}.{rest}"
+        return f"Safe: {', '.join(self.dangers.make_safe(rig, bench.file.path))}.{rest}"
 
     def _secured(self, outcome: str) -> None:
-        if self.unsafe:
-            self.recovered.emit()
-        self.securing = self.unsafe = False
-        self.told.emit(outcome)
+        self.securing = False
+        if self.unsafe:  # a bench that was loaded earlier
+            self.failed.emit(self.dangers.text)
+        else:
+            if self._was_unsafe:
+                self.recovered.emit()
+            self.told.emit(outcome)
         self.changed.emit()
 
     def _not_secured(self, error: BaseException) -> None:
-        self.securing, self.unsafe = False, True
-        text = str(error)
-        self.failed.emit(text if NOT_SAFE in text else f"The bench is {NOT_SAFE}: {text}")
+        self.securing = False
+        if not isinstance(error, ChiphostError):  # nobody knows how far it got
+            self.dangers.add(self.bench, error)
+        told = isinstance(error, NotSafeError)
+        self.failed.emit(str(error) if told else f"Make safe failed: {error}")
         self.changed.emit()

@@ -6,7 +6,6 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QFrame
 
 from gui.control.operator import Operator
-from gui.control.station import NOT_SAFE
 from gui.parts.basics import Text, button, row
 
 _SHOWN = 3
@@ -41,14 +40,10 @@ class MessageStrip(QFrame):
 
     def add(self, message: str) -> None:
         lines = [*(each for each in self._lines if each != message), message]
-        self._show(sorted(lines, key=lambda line: NOT_SAFE in line)[-_SHOWN:])
+        self._show(lines[-_SHOWN:])
 
     def dismiss(self) -> None:
         self._show([])
-
-    def clear_passing(self) -> None:
-        """A new attempt outdates every message but that of a bench left live."""
-        self._show([line for line in self._lines if NOT_SAFE in line])
 
     def release(self) -> None:
         for name in _LOGGERS:

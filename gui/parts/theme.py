@@ -49,6 +49,9 @@ QScrollArea {{ border: none }}
 #header QLabel[role=note] {{ color: #aab6c4; font-size: 8pt }}
 #header QLabel[role=strong] {{ color: white }}
 #banner {{ font-size: 12pt; padding: 8px 14px }}
+#danger {{ background: #B00020 }}
+#danger QLabel {{ color: white; font-size: 10pt }}
+#danger QLabel[role=strong] {{ font-size: 18pt }}
 #messages {{ background: #ffe9dc; border-bottom: 1px solid {VERMILION} }}
 #question {{ background: #fdf0cf; border-bottom: 1px solid {AMBER} }}
 """

@@ -93,14 +93,7 @@ class BenchView(QWidget):
         station = self._station
         self.checks.clear()
         self._tested = station.bench
-
-        def test() -> list[Check]:
-            checks = run_selftest(station.required_bench())
-            for check in checks:
-                station.note(check.detail)
-            return checks
-
-        station.perform("self-testing", test, self._show)
+        station.perform("self-testing", lambda: run_selftest(station.required_bench()), self._show)
 
     def _show(self, checks: list[Check]) -> None:
         for check in checks:

@@ -5,6 +5,8 @@ import signal
 import pytest
 from PyQt5.QtCore import QTimer
 
+from chiphost.bench.file import load_bench_file
+from chiphost.bench.live_record import LiveRecord
 from chiphost.campaign.store import load_results
 from gui.application import guarded
 from tests.gui.user import BY_HAND
@@ -92,6 +94,45 @@ def test_the_window_stays_open_while_the_bench_is_not_safe(at_mock, mock_bench):
     at_mock.click(window.header.make_safe)
     assert mock_bench.is_safe and window.header.state.text() == "disconnected"
     assert "NOT safe" not in at_mock.message
+
+
+def leave_unsafe(user, mock):
+    user.click(user.window.bench_view.connect_button)
+    mock.outputs.stuck.add("v_limit")
+    user.click(user.window.bench_view.disconnect_button)
+    assert user.window.header.state.text() == "NOT safe"
+
+
+def test_only_a_successful_make_safe_clears_not_safe(at_mock, mock_bench):
+    window, station = at_mock.window, at_mock.station
+    leave_unsafe(at_mock, mock_bench)
+    for source in str(mock_bench.bench_file), "sim":
+        station.choose(source)
+        at_mock.settle()
+        window.messages.dismiss()
+        assert station.unsafe and window.danger.isVisible() and "NOT safe" in window.windowTitle()
+    at_mock.click(window.header.make_safe)
+    assert window.danger.isVisible() and "v_limit may still be live" in window.danger.reason.text()
+    mock_bench.outputs.stuck.clear()
+    at_mock.click(window.header.make_safe)  # with the simulated chip loaded
+    assert mock_bench.is_safe and not station.unsafe and not window.danger.isVisible()
+
+
+def test_connecting_again_does_not_clear_not_safe(at_mock, mock_bench):
+    leave_unsafe(at_mock, mock_bench)
+    mock_bench.outputs.stuck.clear()
+    at_mock.click(at_mock.window.bench_view.connect_button)
+    assert at_mock.station.connected and at_mock.station.unsafe
+
+
+def test_a_bench_that_a_dead_program_left_live_is_shown_on_loading(user, mock_bench):
+    mock_bench.leave("live")
+    LiveRecord(load_bench_file(mock_bench.bench_file)).write()
+    user.open_bench(mock_bench.bench_file)
+    assert user.window.danger.isVisible() and "left live by" in user.window.danger.reason.text()
+    user.press("F12")
+    user.settle()
+    assert mock_bench.is_safe and not user.window.danger.isVisible()
 
 
 @pytest.mark.mock_bench(settings={"bias": {"v_limit": BY_HAND}})
