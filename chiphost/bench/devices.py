@@ -8,6 +8,7 @@ from chiphost.bench.readings import SupplyReading
 from chiphost.errors import ChiphostError
 from chiphost.instruments.bias import Bias, Confirm, ManualBias, NiBias, ScpiBias
 from chiphost.instruments.config import BiasChannel, Connection, SensorConfig
+from chiphost.instruments.driver import SupplyDriver
 from chiphost.instruments.ni import Input, NiCard
 from chiphost.instruments.power import Meter, Supply
 from chiphost.instruments.scpi import Scpi
@@ -54,8 +55,12 @@ class Devices:
                 (on_supply_line.get(device, device) if isinstance(device, Scpi) else device).open()
             except ChiphostError as error:
                 self.unreachable[device] = error
-        rail = self.present_rail()
-        self.found_powered = self.supply is not None and 0 < rail < math.inf
+        self.found_powered = False
+        rail = self.meter.config.volts if self.meter else math.inf
+        if self.supply and self.supply.scpi not in self.unreachable:
+            with suppress(ChiphostError):
+                self.found_powered = self.supply.driver.is_on()
+                rail = self.supply.present_volts()
         for bias in self.biases.values():
             bias.forget()
             # An unpowered chip is best rid of a bias at once.
@@ -65,12 +70,10 @@ class Devices:
         for sensor in self.sensors.values():
             sensor.reset()
 
-    def present_rail(self) -> float:
-        """The supply's voltage before chiphost has set it. Infinite if that cannot be known."""
-        if self.supply and self.supply.scpi not in self.unreachable:
-            with suppress(ChiphostError):
-                return self.supply.present_volts()
-        return self.meter.config.volts if self.meter and not self.supply else math.inf
+    def supply_is_off(self) -> bool:
+        """Whether a source on the supply line says so. Quicker than a reading."""
+        drivers = [each.driver for each in (self.supply, self.meter) if each]
+        return any(isinstance(each, SupplyDriver) and not each.is_on() for each in drivers)
 
     def read_supply(self) -> SupplyReading | None:
         """Both instruments guard the chip. The meter's current is the one reported."""

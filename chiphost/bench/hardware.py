@@ -139,6 +139,9 @@ class HardwareRig:
             bias = self._devices.biases[name]
             bias.config.check(name, volts)
             check_rail({name: volts}, self.supply_volts)
+            with self._present.metering:
+                if self._devices.supply_is_off():
+                    self._read_meters()  # which trips, before a bias reaches the unpowered chip
             bias.move(volts, self._poll)
             self._read_meters()
 

@@ -73,7 +73,7 @@ class PowerSequence:
             if bias.device:
                 bias.make_safe(poll)
         # A live supply stays on if it can. Otherwise the chip is without power for a moment.
-        restart = supply and not (supply.present_volts() > 0 and supply.can_stay_on())
+        restart = supply and not supply.can_stay_on()
         for bias in self.by_hand:
             if restart or (supply and supply.present_volts() > supply.config.volts):
                 bias.make_safe(poll)
@@ -97,7 +97,7 @@ class PowerSequence:
         if not self.tripped:
             self._rest_pins(all_low=False)
         driven = [bias for bias in reversed(self._devices.biases.values()) if bias.device]
-        gently = not (self.tripped or exits.out_of_time())
+        gently = not (self.tripped or exits.out_of_time() or self._has_lost_power())
         # All first, because writing one output of a card writes the others again.
         for bias in driven:
             if gently and bias.device not in self._devices.unreachable:
@@ -149,6 +149,12 @@ class PowerSequence:
         if stage not in _NEXT[self.stage]:
             raise RuntimeError(f"the power sequence cannot go from {self.stage} to {stage}")
         self.stage = stage
+
+    def _has_lost_power(self) -> bool:
+        """An unpowered chip is best rid of its biases at once."""
+        with suppress(Exception):
+            return not self._devices.unreachable and self._devices.supply_is_off()
+        return False
 
     def _rest_pins(self, *, all_low: bool) -> None:
         """With a dead link this is left to the board's watchdog."""

@@ -151,7 +151,7 @@ class Session:
             settings = " and ".join(f"{bias.name} to {bias.config.safe:g} V" for bias in by_hand)
             problems.append(f"set {settings} by hand before the chip loses power")
         self._record.write("; ".join(problems))
-        if not (sequence.problems or on_request):
+        if not (sequence.problems or sequence.tripped or on_request):
             _log.warning(f"{problems[0]}; `chiphost safe` does the rest")
             return None
         first = f"{str(cause).rstrip('.')}. " if isinstance(cause, ChiphostError) else ""

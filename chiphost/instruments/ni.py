@@ -188,7 +188,12 @@ class _WithDeadline:
         self._channel, self._seconds = channel, seconds
 
     def unary_unary(self, *args: Any, **kwargs: Any) -> Any:
-        return partial(self._channel.unary_unary(*args, **kwargs), timeout=self._seconds)
+        # Made on use: nidaqmx asks for all of its 450 methods with every task.
+        def call(request: Any, **options: Any) -> Any:
+            method = self._channel.unary_unary(*args, **kwargs)
+            return method(request, **{"timeout": self._seconds} | options)
+
+        return call
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._channel, name)

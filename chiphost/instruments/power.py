@@ -153,12 +153,12 @@ class Supply(Instrument):
         super().open()
 
     def present_volts(self) -> float:
-        """What it is set to put out."""
-        return self.driver.level() if self.driver.is_on() else 0.0
+        """What the chip is sure to be getting."""
+        return self.driver.level() if self.driver.is_on() and self._is_sound() else 0.0
 
     def can_stay_on(self) -> bool:
         """Whether a live output can be taken over, with no setting that would disturb it."""
-        return self._is_sound() and all(map(self._holds, self.driver.limits()))
+        return self.present_volts() > 0 and all(map(self._holds, self.driver.limits()))
 
     def switch_on(self, poll: Poll = never) -> None:
         """The output must be off, or else pass `can_stay_on`."""

@@ -5,7 +5,7 @@ from functools import partial
 from chiphost.instruments.scpi import OVERLOAD
 from hil_mock.instruments.base import within
 from hil_mock.outputs import BIASES, Outputs
-from hil_mock.scpi_server import Command, ScpiInstrument
+from hil_mock.scpi_server import Command, Refused, ScpiInstrument
 
 
 class MockSource(ScpiInstrument):
@@ -18,6 +18,7 @@ class MockSource(ScpiInstrument):
         self._outputs = outputs
         self._levels = dict.fromkeys(BIASES, 0.0)
         self._enabled: set[str] = set()
+        self.error: int | None = None  # every level is refused with this code
         super().__init__()
 
     def commands(self) -> dict[str, Command]:
@@ -36,6 +37,8 @@ class MockSource(ScpiInstrument):
         self._outputs.force(bias, volts)
 
     def _set_level(self, bias: str, volts: str) -> None:
+        if self.error:
+            raise Refused(f'{self.error},"Device-specific error"')
         self._levels[bias] = within(volts, 30)
         self._drive(bias)
 

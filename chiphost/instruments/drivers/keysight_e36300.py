@@ -45,15 +45,17 @@ class KeysightE36300(SupplyDriver):
                 settings.append(Setting("no pairing", "OUTP:PAIR?", is_flag(False), None, True))
         if self._is_basic:
             return settings
-        sense = self._own("2-wire sense", "VOLT:SENS:SOUR", "INT", starts_with("INT"))
-        return [
-            *settings,
-            sense._replace(disturbs=True),
-            word("outputs that switch separately", "OUTP:COUP:CHAN", "NONE"),
+        decisive = [
+            self._own("2-wire sense", "VOLT:SENS:SOUR", "INT", starts_with("INT")),
             self._own("a fixed voltage", "VOLT:MODE", "FIX", starts_with("FIX")),
             self._own("a fixed current limit", "CURR:MODE", "FIX", starts_with("FIX")),
             self._own("no delay in switching on", "OUTP:DEL:RISE", "0", near(0)),
+        ]
+        return [
+            *settings,
+            *(each._replace(disturbs=True) for each in decisive),
             self._own("no delay in switching off", "OUTP:DEL:FALL", "0", near(0)),
+            word("outputs that switch separately", "OUTP:COUP:CHAN", "NONE"),
         ]
 
     def limits(self) -> list[Setting]:
@@ -80,6 +82,8 @@ class KeysightE36300(SupplyDriver):
         return self.scpi.flag(f"OUTP? {self._channel}")
 
     def switch(self, *, on: bool) -> None:
+        if not (on or self._is_basic):  # it would say that it is off while it waits
+            self.scpi.send(f"OUTP:DEL:FALL 0,{self._channel}")
         self.scpi.send(f"OUTP {'ON' if on else 'OFF'},{self._channel}")
 
     def level(self) -> float:

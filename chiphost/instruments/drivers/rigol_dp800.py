@@ -9,6 +9,7 @@ from chiphost.instruments.driver import (
     Measurement,
     Setting,
     SupplyDriver,
+    flag,
     is_flag,
     near,
     number,
@@ -43,7 +44,7 @@ class RigolDP800(SupplyDriver):
             if self.config.channel in pair
         ]
         sense = f":OUTP:SENS? {channel}", is_off, f":OUTP:SENS {channel},OFF"
-        return [*tracking, Setting("2-wire sense", *sense, disturbs=True)]
+        return [*tracking, Setting("2-wire sense", *sense, disturbs=True), *self._sequencers()]
 
     def limits(self) -> list[Setting]:
         channel = self._channel
@@ -68,11 +69,9 @@ class RigolDP800(SupplyDriver):
         return limits
 
     def halt(self) -> None:
-        """The timer steps the level and the delayer switches the output, both by themselves."""
-        self.scpi.send(f":INST:NSEL {self.config.channel}")
-        for header in (":TIME", ":DELAY"):
-            if self.scpi.flag(f"{header}?"):
-                self.scpi.send(f"{header} OFF")
+        for setting in self._sequencers():
+            if self.scpi.flag(setting.query):
+                self.scpi.send(str(setting.command))
 
     def measure(self) -> Measurement:
         volts, amperes, _ = self.scpi.numbers(f":MEAS:ALL? {self._channel}", 3)
@@ -90,6 +89,14 @@ class RigolDP800(SupplyDriver):
 
     def set_level(self, volts: float) -> None:
         self.scpi.send(f":SOUR{self.config.channel}:VOLT {volts:.3f}")
+
+    def _sequencers(self) -> list[Setting]:
+        """The timer steps the level and the delayer switches the output, both by themselves."""
+        select = f":INST:NSEL {self.config.channel};"
+        return [
+            flag(f"no {name}", select + header, False, disturbs=True)
+            for name, header in (("timer", ":TIME"), ("delayer", ":DELAY"))
+        ]
 
     @property
     def _channel(self) -> str:
