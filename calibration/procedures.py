@@ -90,7 +90,7 @@ def check_request(bench: Bench, names: Sequence[str], options: dict[str, Any]) -
 
 def _run(name: str, probe: Probe, current: Calibration) -> Calibration:
     bench = probe.bench
-    if name != "wiring" and bench.profile.stand_in and not bench.simulated:
+    if name != "wiring" and bench.profile.graph == "stand-in" and not bench.simulated:
         _log.warning(f"{name} is using the stand-in graph: run `chiphost calibrate wiring` first")
     conditions = {
         "chiphost": __version__,

@@ -21,12 +21,17 @@ def find_tradeoff(probe: Probe, old: Calibration) -> tuple[Calibration, dict[str
         probe.doing(f"{volts:g} V, {format_quantity(seconds, 's')}", number / len(grid))
         setting = Setting(v_gamma=volts, decode_time=seconds)
         counts = probe.count_to_errors(setting, options.min_frame_errors)
-        reading, achieved = probe.bench.read_supply(), probe.bench.decode_time
-        if reading is None:
+        power = probe.bench.measure_power(ebn0_db=options.ebn0, seed=options.seed)
+        if power is None:
             raise InconclusiveError("this bench has no supply or meter to read the power from")
-        energy = {"power_w": reading.watts, "energy_per_bit_j": reading.watts * achieved / NODES}
+        if power.watts is None:
+            continue
+        achieved = probe.bench.decode_time
+        energy = {"power_w": power.watts, "energy_per_bit_j": power.watts * achieved / NODES}
         rows.append({"v_gamma": volts, "decode_time_s": achieved} | energy | record_of(counts))
 
+    if not rows:
+        raise InconclusiveError("the meter cannot resolve the core's power: raise its nplc")
     rows.sort(key=lambda row: (row["energy_per_bit_j"], row["ber"]))
     lowest = float("inf")
     for row in rows:

@@ -7,20 +7,21 @@ command line quick.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from chiphost.errors import ChiphostError, FaultError, InputError
+from chiphost.errors import ChiphostError, FaultError, InputError, NotSafeError
 
 if TYPE_CHECKING:
     from chiphost.bench.bench import Bench, open_bench
     from chiphost.campaign.plan import Plan, load_plan
     from chiphost.campaign.results import Results
     from chiphost.campaign.runner import run_campaign
-    from chiphost.campaign.store import load_results
+    from chiphost.campaign.store import add_note, load_results
     from chiphost.model.code import Code
     from chiphost.model.decoder import decode
     from chiphost.model.matrix_files import load_code
     from chiphost.model.trellis.codes import ConvolutionalCode, TurboCode
     from chiphost.report.export import export
     from chiphost.report.plot import plot
+    from chiphost.report.shmoo_figure import shmoo
 
 __version__ = "1.0.0"
 __all__ = [
@@ -30,9 +31,11 @@ __all__ = [
     "ConvolutionalCode",
     "FaultError",
     "InputError",
+    "NotSafeError",
     "Plan",
     "Results",
     "TurboCode",
+    "add_note",
     "decode",
     "export",
     "load_code",
@@ -41,6 +44,7 @@ __all__ = [
     "open_bench",
     "plot",
     "run_campaign",
+    "shmoo",
 ]
 
 _HOMES = {
@@ -48,13 +52,14 @@ _HOMES = {
     "campaign.plan": ("Plan", "load_plan"),
     "campaign.results": ("Results",),
     "campaign.runner": ("run_campaign",),
-    "campaign.store": ("load_results",),
+    "campaign.store": ("add_note", "load_results"),
     "model.code": ("Code",),
     "model.decoder": ("decode",),
     "model.matrix_files": ("load_code",),
     "model.trellis.codes": ("ConvolutionalCode", "TurboCode"),
     "report.export": ("export",),
     "report.plot": ("plot",),
+    "report.shmoo_figure": ("shmoo",),
 }
 
 

@@ -18,6 +18,7 @@ from chiphost.bench.file import parse_bench_file
 from chiphost.bench.live_record import LiveRecord
 from chiphost.errors import InputError, require_extra
 from chiphost.inputs.files import MEGABYTE, PathLike, read_text, write_text
+from chiphost.inputs.quantities import parse_quantity
 from chiphost.inputs.settings import suggest
 from hil_mock.bench_tables import SUPPLY_VOLTS, bias_tables, merge, power_tables, sensor_table
 from hil_mock.chip import DieSettings, SimulatedChip
@@ -73,6 +74,8 @@ class MockBench:
         sensor: Literal["ni", "scpi"] | None = None,
         left_over: Iterable[str] = (),
         link_fault_rate: float = 0.0,
+        drift: float | str = 0.0,
+        real_time: bool = False,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         self._has_lab = all(map(find_spec, ("nidaqmx", "grpc", "pyvisa", "pyvisa_py")))
@@ -92,8 +95,14 @@ class MockBench:
         self._die = die or DieSettings()
         self.chip = SimulatedChip(self._die)
         switched = self._supply_kind is not None
-        self.outputs = Outputs(self.chip, supply_volts=0.0 if switched else SUPPLY_VOLTS)
+        self.outputs = Outputs(
+            self.chip,
+            supply_volts=0.0 if switched else SUPPLY_VOLTS,
+            real_time=real_time,
+            drift=parse_quantity(drift, "V/s"),
+        )
         self.fpga = MockFpga(self)
+        self.fpga.on_played = self.outputs.played
         self.line = NoisyLine(rate=link_fault_rate)
         self.supply: MockSupply | None = None
         self.series_meter: MockMeter | None = None
@@ -185,7 +194,7 @@ class MockBench:
         backend = "@py" if self._has_lab else "socket"
         tables = {
             "version": 1,
-            "chip": {"id": f"mock-{die_name(self._die)}"},
+            "chip": {"id": f"mock-{die_name(self._die)}", "model": self.chip.model_name},
             "link": {"port": self.cable.port, "feed": self._feed},
             **bias_tables(self.source, backend),
             **power_tables(self.supply, self.series_meter, backend),

@@ -49,6 +49,12 @@ def serve(
         float,
         typer.Option(help="Chance that a packet has bytes dropped, flipped, repeated or late."),
     ] = 0.0,
+    drift: Annotated[
+        str, typer.Option(help="Let the die warm up: V_γ's hidden drift, such as 0.1mV/s.")
+    ] = "0",
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Play frames no faster than the pins would.")
+    ] = False,
     fault: Annotated[
         list[Fault] | None, typer.Option(help="A fault to inject; repeatable.")
     ] = None,
@@ -70,6 +76,8 @@ def serve(
         sensor=sensor,
         left_over=left_over or (),
         link_fault_rate=link_fault_rate,
+        drift=drift,
+        real_time=real_time,
     )
     with bench:
         for each in fault or []:

@@ -1,5 +1,7 @@
 """A stand-in for the FPGA board: request bytes in, reply bytes out, over any transport."""
 
+import time
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +12,7 @@ from chiphost.link import protocol as wire
 from chiphost.link.framing import Packet, Parser, encode, unpack_frames
 from chiphost.link.protocol import Feature, Loopback, Opcode, Register, Status, Table
 from chiphost.link.stimulus import Stimulus
-from chiphost.link.timing import DEFAULT_CLOCK_HZ
+from chiphost.link.timing import DEFAULT_CLOCK_HZ, frame_cycles
 
 _MEMORY_WORDS = Table.DAC_WORDS + wire.NODES * wire.LEVELS // 4
 
@@ -27,6 +29,9 @@ class MockFpga:
         self.buffer_bytes = buffer_bytes
         self.features = Feature.SIMULATED
         self.version = wire.PROTOCOL_VERSION
+        self.build = bytes(8)
+        # Told the frames of each request, when they began, their time at the pins and in decoding.
+        self.on_played: Callable[[U8, float, float, float], None] = lambda *_: None
         self.jumper_fitted = True
         self.frames_run = 0
         self.reset()
@@ -68,7 +73,7 @@ class MockFpga:
         if payload:
             return None
         self._in_session = True
-        board = self.features, DEFAULT_CLOCK_HZ, self.buffer_bytes, b"mock", bytes(8)
+        board = self.features, DEFAULT_CLOCK_HZ, self.buffer_bytes, b"mock", self.build
         return wire.IDENTITY.pack(wire.MAGIC, self.version, *board)
 
     def _write(self, payload: bytes) -> bytes | None:
@@ -88,7 +93,10 @@ class MockFpga:
     def _decode(self, payload: bytes) -> bytes | None:
         if not payload or len(payload) % wire.FRAME_BYTES:
             return None
-        return self._play(unpack_frames(payload)).astype("<u4").tobytes()
+        since, words = time.monotonic(), unpack_frames(payload)
+        latched = self._play(words)
+        self._report([words], since)
+        return latched.astype("<u4").tobytes()
 
     def _generate(self, payload: bytes) -> bytes | None:
         if len(payload) != wire.GENERATE_REQUEST.size:
@@ -96,6 +104,7 @@ class MockFpga:
         key, first, count = wire.GENERATE_REQUEST.unpack(payload)
         stimulus = self._stimulus()
         failures: list[bytes] = []
+        since, played = time.monotonic(), []
         ran = word_sum = 0
         while ran < count and len(failures) < wire.MAX_FAILURES:
             # Doubling wastes little of the chip's time on frames beyond a full reply.
@@ -105,8 +114,18 @@ class MockFpga:
             failures += [wire.FAILURE.pack(ran + index, latched[index]) for index in wrong.tolist()]
             used = int(wrong[-1]) + 1 if len(failures) == wire.MAX_FAILURES else len(latched)
             word_sum += int(frames.words[:used].sum())
+            played.append(frames.words[:used])
             ran += used
+        self._report(played, since)
         return b"".join(failures) + wire.GENERATE_TOTALS.pack(ran, word_sum)
+
+    def _report(self, played: list[U8], since: float) -> None:
+        registers = {each: int(self.memory[each]) for each in Register}
+        if played and registers[Register.LOOPBACK] == Loopback.OFF and frame_cycles(registers):
+            words = np.concatenate(played)
+            pin_seconds = len(words) * frame_cycles(registers) / DEFAULT_CLOCK_HZ
+            decode_time = registers[Register.DECODE_CYCLES] / DEFAULT_CLOCK_HZ
+            self.on_played(words, since, pin_seconds, decode_time)
 
     def _stimulus(self) -> Stimulus:
         table = self.memory[Table.DAC_WORDS :].view(np.uint8) % np.uint8(wire.LEVELS)

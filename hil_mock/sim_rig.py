@@ -1,10 +1,13 @@
 """The `sim` bench: the simulated chip in process, with no link and no instruments."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from chiphost.arrays import U8, U32
 from chiphost.bench.file import BenchFile
-from chiphost.bench.rig import Player, SupplyReading
+from chiphost.bench.readings import Readings, SupplyReading
+from chiphost.bench.rig import Player, Streamer
+from chiphost.bench.trial import frame_before
 from chiphost.errors import InputError
 from chiphost.inputs.settings import SettingError
 from chiphost.link.stimulus import Frames, Stimulus
@@ -13,26 +16,55 @@ from chiphost.model.matrix_files import load_code
 from chiphost.model.threefry import derive_key
 from hil_mock.chip import DieSettings, SimulatedChip
 from hil_mock.chip.core import Core
+from hil_mock.chip.response import SUPPLY_VOLTS
 from hil_mock.chip.simulated import hold_time
 
 
 class SimRig:
+    """See SimulatedRig. Its times are those of the mock board's clock, so counts agree."""
+
     parallel = True
     simulated = True
     retries = 0
+    firmware = None
+    nominal_supply = SUPPLY_VOLTS
 
     def __init__(self, file: BenchFile) -> None:
         try:
             self._die = DieSettings(**(file.sim or {}))
         except SettingError as error:
             raise InputError(f"{file.path or 'bench'}: sim.{error}") from None
-        self._file = file
-        self._chip = self._make_chip(self._die)
-        self._decode_time = 0.0
+        self._file, self._timing = file, file.timing
+        self._chip = SimulatedChip(self._die)
+        self.die_changes: dict[str, float] = {}
+        self.decode_time = 0.0
         self.identities = {"die": die_name(self._die), "model": self._die.model_dump_json()}
 
+    @property
+    def model(self) -> str:
+        return self._chip.model_name
+
+    @property
+    def biases(self) -> Mapping[str, float]:
+        return {name: self._chip.biases.get(name, 0.0) for name in self._file.biases}
+
+    @property
+    def supply_volts(self) -> float:
+        return self._chip.supply_volts
+
+    @property
+    def shift_clock(self) -> float:
+        return self._timing.achieved_shift_clock(DEFAULT_CLOCK_HZ)
+
+    @property
+    def frame_time(self) -> float:
+        return self._timing.frame_time(DEFAULT_CLOCK_HZ, self.decode_time)
+
     def open(self) -> None:
-        self.select_die(None, None)
+        self._fit_die({})
+        self._chip.hold_time_s = hold_time(self._file.timing)
+        self._timing = self._file.timing
+        self.set_supply(self.nominal_supply)
         for name, channel in self._file.biases.items():
             self.set_bias(name, channel.value)
 
@@ -46,36 +78,50 @@ class SimRig:
     def read_bias(self, name: str) -> float | None:
         return self._chip.biases[name]
 
-    def set_decode_time(self, seconds: float) -> float:
-        # The mock board's clock, so that the two give the same counts.
-        self._decode_time = decode_cycles(seconds, DEFAULT_CLOCK_HZ) / DEFAULT_CLOCK_HZ
-        return self._decode_time
+    def set_supply(self, volts: float) -> None:
+        self._chip.supply_volts = volts
 
-    def select_die(self, seed: int | None, mismatch: float | None) -> None:
-        chosen = {"seed": seed, "mismatch": mismatch}
-        die = self._die.replace(**{key: each for key, each in chosen.items() if each is not None})
-        if die != self._chip.settings:
-            biases = dict(self._chip.biases)
-            self._chip = self._make_chip(die)
-            for name, volts in biases.items():
-                self.set_bias(name, volts)
+    def set_decode_time(self, seconds: float) -> float:
+        self.decode_time = decode_cycles(seconds, DEFAULT_CLOCK_HZ) / DEFAULT_CLOCK_HZ
+        return self.decode_time
+
+    def set_shift_clock(self, hertz: float) -> float:
+        self._timing = self._timing.replace(shift_clock=hertz)
+        return self.shift_clock
+
+    def check_die(self, key: str, value: float) -> None:
+        self._die.replace(**{key: value})
+
+    def change_die(self, key: str, value: float | None) -> None:
+        others = {name: each for name, each in self.die_changes.items() if name != key}
+        self._fit_die(others if value is None else others | {key: value})
 
     def read_supply(self) -> SupplyReading | None:
-        return SupplyReading(self._chip.supply_volts, self._chip.supply_current())
+        return SupplyReading(self.supply_volts, self._chip.supply_current())
 
-    def check(self) -> None:
-        """A bias in process cannot drift, and there is no supply to trip."""
+    def currents(self, words: U8) -> tuple[float, float]:
+        return self._chip.decoding_current(words, self.decode_time), self._chip.idle_current()
+
+    def check(self) -> Readings:
+        """Nothing in process can drift or trip, so there is nothing to read back."""
+        return Readings({}, None, {})
 
     def decode(self, words: U8) -> U32:
-        return self._chip.decode(words, self._decode_time)
+        return self._chip.decode(words, self.decode_time)
 
     def player(self, stimulus: Stimulus) -> Player:
-        return partial(_play, self._chip.core(self._decode_time), stimulus)
+        return partial(_play, self._chip.core(self.decode_time), stimulus)
 
-    def _make_chip(self, die: DieSettings) -> SimulatedChip:
-        chip = SimulatedChip(die)
-        chip.hold_time_s = hold_time(self._file.timing)
-        return chip
+    def streamer(self) -> Streamer:
+        return self._chip.core(self.decode_time)
+
+    def _fit_die(self, changes: dict[str, float]) -> None:
+        die, old = self._die.replace(**changes), self._chip
+        if die != old.settings:
+            chip = SimulatedChip(die)
+            chip.biases, chip.supply_volts = old.biases, old.supply_volts
+            chip.hold_time_s, self._chip = old.hold_time_s, chip
+        self.die_changes = changes
 
 
 def die_name(die: DieSettings) -> str:
@@ -88,6 +134,6 @@ def die_name(die: DieSettings) -> str:
 
 
 def _play(core: Core, stimulus: Stimulus, key: int, first: int, frames: Frames) -> U32:
-    # Frame i follows frame i − 1 wherever a batch starts, so batching changes no count.
-    before = stimulus.draw(key, first - 1, 1).words if core.remembers and first else None
+    # A frame follows the same one wherever a batch starts, so batching changes no count.
+    before = stimulus.draw(key, frame_before(first), 1).words if core.remembers else None
     return core(frames.words, key, first, before)

@@ -1,33 +1,45 @@
 """Bench: the one object through which campaigns, calibration and scripts reach a chip."""
 
-from collections.abc import Callable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import entry_points
-from typing import Literal, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
-from chiphost.arrays import I64, U8
+from chiphost.arrays import I64, U8, U32
+from chiphost.bench.axes import AXES, SHIFT_CLOCK, SUPPLY, Axis, axis_of, bias_axis, in_order
 from chiphost.bench.calibration_file import Calibration, load_calibration
+from chiphost.bench.conditions import UNCALIBRATED, Conditions, CountedBits
+from chiphost.bench.core_power import CorePower, measure_by_duty_cycle
+from chiphost.bench.dropouts import Watch
 from chiphost.bench.file import SIM, V_GAMMA, BenchFile, load_bench_file
 from chiphost.bench.noise_law import Tilt, threshold_table
 from chiphost.bench.profile import Profile
-from chiphost.bench.rig import Rig, SupplyReading
+from chiphost.bench.readings import SupplyReading
+from chiphost.bench.rig import Rig, SimulatedRig
 from chiphost.bench.trial import Trial
 from chiphost.bench.wiring import MAX_VALUE, unpack_words
 from chiphost.errors import FaultError, InputError
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.quantities import parse_count, parse_quantity
 from chiphost.inputs.settings import suggest
+from chiphost.instruments.config import check_rail
 from chiphost.link.protocol import LEVELS, NODES
-from chiphost.link.timing import check_decode_time
+from chiphost.link.timing import MIN_DECODE_TIME, check_decode_time
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
 from chiphost.model.counts import FRAMES_PER_KEY, Counts
 from chiphost.model.threefry import derive_key
 
 Confirm: TypeAlias = Callable[[str], bool]
-CountedBits: TypeAlias = Literal["codeword", "info"]
+AxisValues: TypeAlias = Mapping[str, float | None]  # by column
+
+_MODEL_POWER_FRAMES = 1024
+_MAX_SIMULATED_SUPPLY = 5.5  # the most that a 0.5 µm process is rated for
+_log = logging.getLogger(__name__)
 
 
 def open_bench(
@@ -53,18 +65,20 @@ class Bench:
         calibration: PathLike | Calibration | None = None,
         confirm: Confirm | None = None,
     ) -> None:
-        self.file = file
-        self.rig = _make_rig(file, confirm)
+        self.file: BenchFile = file
+        self._sim = None if file.link else _simulated_rig(file)
+        self.rig: Rig = self._sim or _hardware_rig(file, confirm)
         self.is_open = False
-        self.biases: dict[str, float] = {}  # set points
-        self.decode_time = 0.0  # as achieved, in seconds
+        # What was asked for names a point. None while it is not known to have reached the rig.
+        self.requested_decode_time: float | None = None
+        self.requested_shift_clock: float | None = None
         self.apply(calibration or file.calibration)
 
     def __enter__(self) -> Self:
         self.rig.open()
         self.is_open = True
         try:
-            self.biases = {name: channel.value for name, channel in self.file.biases.items()}
+            self.requested_shift_clock = self.file.timing.shift_clock
             self.apply(self.calibration)
         except BaseException:
             self.close()
@@ -94,6 +108,112 @@ class Bench:
     def origin(self) -> str:
         return "simulated" if self.simulated else "measured"
 
+    @property
+    def model(self) -> str | None:
+        """A simulated chip's model and that model's version."""
+        return self._sim.model if self._sim else self.file.chip.model
+
+    @property
+    def biases(self) -> Mapping[str, float | None]:
+        """The level on each bias; None if a write was cut short and may not have arrived."""
+        return self.rig.biases
+
+    @property
+    def supply_volts(self) -> float | None:
+        return self.rig.supply_volts
+
+    @property
+    def nominal_supply(self) -> float | None:
+        """The supply's voltage at power-up, if the bench file tells it."""
+        if self._sim:
+            return self._sim.nominal_supply
+        table = self.file.supply or self.file.meter
+        return table.volts if table else None
+
+    @property
+    def has_meter(self) -> bool:
+        return self.nominal_supply is not None
+
+    @property
+    def decode_time(self) -> float:
+        """As achieved, in seconds."""
+        return self.rig.decode_time
+
+    @property
+    def shift_clock(self) -> float:
+        """As achieved, in hertz."""
+        return self.rig.shift_clock
+
+    @property
+    def die_changes(self) -> Mapping[str, float]:
+        return self._sim.die_changes if self._sim else {}
+
+    @property
+    def axes(self) -> list[Axis]:
+        """All that this bench may be asked to set."""
+        own = {axis.column: axis for axis in AXES if axis.control}
+        own |= {axis.column: axis for axis in map(bias_axis, self.file.biases)}
+        return [own[column] for column in in_order(own)]
+
+    def start_settings(self) -> dict[str, float | None]:
+        """Each axis at power-up, by column. The chip is taken to work there."""
+        return {axis.column: axis.control.start(self) for axis in self.axes if axis.control}
+
+    def settings(self) -> dict[str, float | None]:
+        """Each axis's present set point, by column; while closed, its value at power-up."""
+        if not self.is_open:
+            return self.start_settings()
+        return {axis.column: axis.control.get(self) for axis in self.axes if axis.control}
+
+    def check_settings(self, values: AxisValues) -> None:
+        """Raise unless the bench may take these values together. Touches no device."""
+        for column, value in values.items():
+            axis = axis_of(column)
+            if axis.control and value is not None:
+                axis.check_limits(value)
+                axis.control.check(self, value)
+        then = self.settings() | {column: at for column, at in values.items() if at is not None}
+        supply = then[SUPPLY.column]
+        # A [sim] table's biases answer to their own limits alone, until its supply is moved.
+        if not (self._sim and supply == self.nominal_supply):
+            biases = {name: then[bias_axis(name).column] for name in self.file.biases}
+            check_rail({name: at for name, at in biases.items() if at is not None}, supply)
+
+    def move_to(self, values: AxisValues) -> None:
+        """Set these axes, in an order that keeps every bias under the supply."""
+        self.check_settings(values)
+        present = self.settings()
+        moves = [column for column, value in values.items() if value != present[column]]
+        falling = (values.get(SUPPLY.column) or 0) < (present[SUPPLY.column] or 0)
+        moves.sort(key=lambda column: (column == SUPPLY.column) == falling)
+        for column in moves:
+            control = axis_of(column).control
+            # None means "the bench file's own", which only a swapped die needs to be told.
+            if control and (values[column] is not None or control.start(self) is None):
+                control.set(self, values[column])
+
+    @contextmanager
+    def visiting(self, values: AxisValues) -> Iterator[None]:
+        """Go to these settings for the block, and back after it unless it raises."""
+        before = self.settings()
+        self.move_to(values)
+        yield
+        self.move_to(before)
+
+    def conditions(self, count: CountedBits = "codeword") -> Conditions:
+        """What the bench has now. Every stored number carries this."""
+        controls = {axis.column: axis.control for axis in self.axes if axis.control}
+        with self.devices() as rig:
+            found = {column: (each.achieved or each.get)(self) for column, each in controls.items()}
+            return Conditions(
+                achieved={column: value for column, value in found.items() if value is not None},
+                count=count,
+                graph=self.profile.graph,
+                calibration=self.calibration.fingerprint if self.calibration else UNCALIBRATED,
+                firmware=rig.firmware,
+                model=self.model,
+            )
+
     def apply(self, calibration: PathLike | Calibration | None) -> None:
         """Use this calibration, or none, and go to its V_γ and decode time."""
         found = None if calibration is None else load_calibration(calibration)
@@ -101,7 +221,7 @@ class Bench:
             raise InputError(f"the calibration is for chip {found.chip_id!r}, not {self.chip_id!r}")
         if found and self.is_open and found.simulated != self.simulated:
             raise InputError("of this calibration and this bench, one is simulated and one is not")
-        self.profile = Profile.of(self.file, found)
+        self.profile: Profile = Profile.of(self.file, found)
         self.calibration = found
         if self.is_open:
             if self.biases[V_GAMMA] != self.profile.v_gamma:
@@ -116,27 +236,104 @@ class Bench:
 
     def set_bias(self, name: str, volts: float | str) -> None:
         value = self.check_bias(name, volts)
+        self.check_settings({bias_axis(name).column: value})
         with self.devices() as rig:
             rig.set_bias(name, value)
-        self.biases[name] = value
 
     def read_bias(self, name: str) -> float | None:
         """The measured voltage, or None if that bias has no read-back."""
         with self.devices() as rig:
             return rig.read_bias(self._bias_name(name))
 
-    def set_decode_time(self, seconds: float | str) -> float:
-        """Returns the time achieved: a whole number of the board's clock cycles."""
+    def check_supply(self, volts: float | str) -> float:
+        """The value in volts, if the supply can be given it. Touches no device."""
+        value = parse_quantity(volts, "V")
+        if self.file.supply:
+            self.file.supply.check(value)
+        elif self._sim and not 0 < value <= _MAX_SIMULATED_SUPPLY:
+            limits = f"above 0 V and up to {_MAX_SIMULATED_SUPPLY:g} V"
+            raise InputError(f"supply = {value:g} V is outside its limits, {limits}")
+        elif not self._sim and value != self.nominal_supply:
+            raise InputError("chiphost cannot set the supply: the bench file has no [supply] table")
+        return value
+
+    def set_supply(self, volts: float | str) -> None:
+        """Ramp the supply. No bias may be left above it."""
+        value = self.check_supply(volts)
+        self.check_settings({SUPPLY.column: value})
+        with self.devices() as rig:
+            rig.set_supply(value)
+
+    def check_decode_time(self, seconds: float | str) -> float:
         value = parse_quantity(seconds, "s")
         check_decode_time(value)
+        return value
+
+    def set_decode_time(self, seconds: float | str) -> float:
+        """Returns the time achieved: a whole number of the board's clock cycles."""
         with self.devices() as rig:
-            self.decode_time = rig.set_decode_time(value)
-        return self.decode_time
+            # The shortest time that may be asked for is achieved as one that may not.
+            if self.requested_decode_time and seconds == rig.decode_time < MIN_DECODE_TIME:
+                return rig.decode_time
+            value = self.check_decode_time(seconds)
+            self.requested_decode_time = None
+            achieved = rig.set_decode_time(value)
+        self.requested_decode_time = value
+        return achieved
+
+    def set_shift_clock(self, hertz: float | str) -> float:
+        """Returns the rate achieved, which is never faster than the one asked for."""
+        value = parse_quantity(hertz, "Hz")
+        SHIFT_CLOCK.check_limits(value)
+        with self.devices() as rig:
+            self.requested_shift_clock = None
+            achieved = rig.set_shift_clock(value)
+        self.requested_shift_clock = value
+        return achieved
+
+    def check_die(self, key: str, value: float) -> None:
+        self._swappable().check_die(key, value)
+
+    def change_die(self, key: str, value: float | None) -> None:
+        """Internal: override a key of the [sim] table, or with None cease to."""
+        self._swappable().change_die(key, value)
 
     def read_supply(self) -> SupplyReading | None:
-        """Volts, amperes and watts, or None if the bench has no meter."""
+        """Volts, amperes and watts now, or None if the bench has no meter.
+
+        No frame plays during this call. For the power of decoding, see `measure_power`.
+        """
         with self.devices() as rig:
             return rig.read_supply()
+
+    def measure_power(
+        self, *, ebn0_db: float, seed: int = 1, poll: Callable[[], None] = lambda: None
+    ) -> CorePower | None:
+        """The core's power while it decodes such frames, or None if the bench has no meter.
+
+        `poll` is called a few times a second, and may raise to end the measurement.
+        """
+        stimulus = self.trial(ebn0_db=parse_quantity(ebn0_db, "dB")).stimulus
+        key = derive_key("power", parse_count(seed))
+        with self.devices() as rig:
+            if self._sim:
+                decoding, idle = self._sim.currents(
+                    stimulus.draw(key, 0, _MODEL_POWER_FRAMES).words
+                )
+                volts = rig.supply_volts or 0.0
+                return CorePower("model", volts * decoding, None, volts * idle)
+            if not self.has_meter:
+                return None
+            player = rig.player(stimulus)
+
+            def prepare(frames: int) -> Callable[[], object]:
+                poll()
+                return partial(player, key, 0, stimulus.draw(key, 0, frames))
+
+            decode_time = self.requested_decode_time or self.profile.decode_time
+            power = measure_by_duty_cycle(rig, prepare, decode_time)
+            rig.check()
+        return power
 
     def decode(self, values: np.typing.ArrayLike) -> U8:
         """Bits (frames, 32) for DAC values from -31 to 31, both in the matrix's order.
@@ -163,27 +360,28 @@ class Bench:
             trial = self.trial(ebn0_db=parse_quantity(ebn0_db, "dB"))
             counts = trial(key=key, first=first, frames=frames, keep=0)
             rig.check()
+        if trial.watch and trial.watch.corner:
+            _log.warning(f"the chip works, but not at these settings: {trial.watch.corner}")
         return counts
 
     def trial(
         self,
         *,
         ebn0_db: float,
-        count: CountedBits = "codeword",
+        counted: Sequence[int] = range(NODES),
         tilt: Tilt | None = None,
         full_scale: float | None = None,
         allow_stuck: Sequence[int] = (),
     ) -> Trial:
-        """Internal: frames for the present settings. Call the result inside `devices()`."""
+        """Internal: frames for the present settings. Call the result inside `devices()`.
+
+        `counted` holds the nodes whose errors count.
+        """
         full_scale = full_scale or self.profile.full_scale
         sigma = noise_sigma(ebn0_db, self.code.rate)
         thresholds, log_weights = threshold_table(sigma, full_scale, tilt)
         stimulus = self.profile.stimulus(thresholds)
         order = self.profile.wiring.output_order
-        counted = set(range(NODES) if count == "codeword" else map(int, self.code.info_positions))
-        # In process there is no wire to fail: a stuck output there is the die's own.
-        watched = set(range(NODES)) - {*self.file.chip.known_stuck, *allow_stuck}
-        watched = watched if self.file.link else set()
         with self.devices() as rig:
             return Trial(
                 stimulus=stimulus,
@@ -191,9 +389,18 @@ class Bench:
                 wiring=self.profile.wiring,
                 full_scale=full_scale,
                 counted=sum(1 << order.index(node) for node in counted),
-                watched=sum(1 << order.index(node) for node in watched),
+                watch=self.watch(allow_stuck),
                 log_weights=log_weights,
             )
+
+    def watch(self, allow_stuck: Sequence[int] = ()) -> Watch | None:
+        """Internal: a guard against dropouts at the present settings."""
+        if self._sim:  # there is no wire to fail, so a stuck output is the die's own
+            return None
+        order = self.profile.wiring.output_order
+        watched = set(range(NODES)) - {*self.file.chip.known_stuck, *allow_stuck}
+        mask = sum(1 << order.index(node) for node in watched)
+        return Watch(self._ask_at_good_settings, watched=mask, output_order=order)
 
     @contextmanager
     def devices(self) -> Iterator[Rig]:
@@ -206,19 +413,33 @@ class Bench:
             self.close()
             raise
 
+    def _ask_at_good_settings(self, frames: int) -> tuple[U32, U32]:
+        messages = np.random.default_rng(0).integers(0, 2, (frames, self.code.k), np.uint8)
+        sent = self.code.encode(messages)
+        with self.visiting(self.start_settings()), self.devices() as rig:
+            latched = rig.decode(self.profile.to_words(np.where(sent, -MAX_VALUE, MAX_VALUE)))
+        return latched, self.profile.wiring.to_latched(sent)
+
+    def _swappable(self) -> SimulatedRig:
+        if self._sim is None:
+            raise InputError("only the simulated chip in process can change its die")
+        return self._sim
+
     def _bias_name(self, name: str) -> str:
         if name not in self.file.biases:
             raise InputError(f"no bias is called {name!r}; {suggest(name, self.file.biases)}")
         return name
 
 
-def _make_rig(file: BenchFile, confirm: Confirm | None) -> Rig:
-    if file.link:
-        from chiphost.bench.hardware import HardwareRig
+def _hardware_rig(file: BenchFile, confirm: Confirm | None) -> Rig:
+    from chiphost.bench.hardware import HardwareRig
 
-        return HardwareRig(file, confirm=confirm)
+    return HardwareRig(file, confirm=confirm)
+
+
+def _simulated_rig(file: BenchFile) -> SimulatedRig:
     for entry in entry_points(group="chiphost.rigs", name=SIM):
-        rig: Rig = entry.load()(file)
+        rig: SimulatedRig = entry.load()(file)
         return rig
     raise InputError("the simulated chip is not registered: install chiphost with pip")
 

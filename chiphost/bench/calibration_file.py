@@ -1,5 +1,6 @@
 """The calibration file: what was found out about one die, as JSON."""
 
+import hashlib
 import json
 from typing import Annotated, Any
 
@@ -39,6 +40,12 @@ class Calibration(Settings):
     @property
     def origin(self) -> str:
         return "simulated" if self.simulated else "measured"
+
+    @property
+    def fingerprint(self) -> str:
+        """A short name for what this calibration applies."""
+        applied = self.model_dump(mode="json", exclude={"findings"}, exclude_defaults=True)
+        return hashlib.sha256(json.dumps(applied, sort_keys=True).encode()).hexdigest()[:8]
 
     def save(self, path: PathLike) -> None:
         values = {"format": _FORMAT, "version": CALIBRATION_VERSION} | self.model_dump(mode="json")

@@ -40,6 +40,7 @@ class ChipProfile(Wiring):
     id: str = ""  # ties results and calibrations to one die
     code: str | None = None  # matrix file; without one, the stand-in graph
     full_scale: FullScale = 3.0  # the channel output, in signal amplitudes, that maps to 31 LSB
+    model: str | None = None  # of a simulated chip behind a link; the mock bench writes it
     known_stuck: tuple[Node, ...] = ()  # outputs that may stay constant without stopping a run
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from chiphost.arrays import U8, U32
 from chiphost.bench.calibration_file import Calibration
+from chiphost.bench.conditions import GraphOrigin
 from chiphost.bench.file import V_GAMMA, BenchFile
 from chiphost.bench.noise_law import LEVEL_VALUES
 from chiphost.bench.wiring import MAX_VALUE, Wiring, pack_words
@@ -23,7 +24,7 @@ DEFAULT_DECODE_TIME = 2.5e-6
 class Profile:
     wiring: Wiring
     code: Code
-    stand_in: bool  # nobody has stated or measured this chip's graph
+    graph: GraphOrigin
     trims: tuple[int, ...]
     full_scale: float
     v_gamma: float
@@ -42,7 +43,7 @@ class Profile:
         profile = cls(
             wiring=found.wiring or Wiring(**stated),
             code=code,
-            stand_in=not (found.checks or file.chip.code),
+            graph="calibrated" if found.checks else "stated" if file.chip.code else "stand-in",
             trims=found.trims or (0,) * NODES,
             full_scale=found.full_scale or file.chip.full_scale,
             v_gamma=file.biases[V_GAMMA].value if found.v_gamma is None else found.v_gamma,

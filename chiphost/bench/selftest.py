@@ -183,6 +183,8 @@ def _shut_down(bench: Bench) -> Outcome:
 
 def _read_back(bench: Bench, name: str) -> Outcome:
     found, wanted = bench.read_bias(name), bench.biases[name]
+    if wanted is None:
+        return "fail", "its last change was cut short, so its level is unknown: set it again"
     if found is None:
         return "skip", f"set to {wanted:g} V, with no read_back to confirm it"
     detail = f"set to {wanted:g} V, reads {found:.4f} V"

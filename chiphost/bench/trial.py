@@ -1,21 +1,26 @@
 """Noisy codewords played through a chip, and the count of what came back wrong."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from chiphost.arrays import F64, U8, U32
+from chiphost.bench.dropouts import RUN, WINDOW, Watch
 from chiphost.bench.noise_law import LEVEL_VALUES
 from chiphost.bench.rig import Player
 from chiphost.bench.wiring import MAX_VALUE, Wiring, unpack_words
-from chiphost.errors import FaultError
 from chiphost.link.protocol import LEVELS
 from chiphost.link.stimulus import Frames, Stimulus
-from chiphost.model.counts import Counts, FailedFrame, Moments
+from chiphost.model.counts import FRAMES_PER_KEY, Counts, FailedFrame, Moments
 
 _PIECE = 8192  # frames at a time, which stay in the processor's cache
-# A working output holds one level through this many random codewords with probability 2^-63.
-_WINDOW = 64
+_UNUSED_FRAMES = FRAMES_PER_KEY + 2 * WINDOW  # no count reaches this frame number
+
+
+def frame_before(first: int) -> int:
+    """The frame that a board plays just before this one, however the frames are batched."""
+    return first - 1 if first else _UNUSED_FRAMES + RUN - 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,7 +30,7 @@ class Trial:
     wiring: Wiring
     full_scale: float
     counted: int  # mask of the latched bits whose errors count
-    watched: int  # mask of the latched bits that must not stay constant
+    watch: Watch | None  # None in process, where there is no wire to fail
     log_weights: F64 | None
 
     def __call__(self, *, key: int, first: int, frames: int, keep: int) -> Counts:
@@ -36,12 +41,8 @@ class Trial:
         return total
 
     def _piece(self, key: int, first: int, size: int, keep: int) -> Counts:
-        # Uncounted frames after the last one show that the chip was alive to the end.
-        drawn = self.stimulus.draw(key, first, size + (_WINDOW if self.watched else 0))
-        latched = self.player(key, first, drawn)
-        if self.watched:
-            self._check_alive(latched, drawn.expected)
-        wrong = (latched[:size] ^ drawn.expected[:size]) & np.uint32(self.counted)
+        drawn, latched = self._play(key, first, size)
+        wrong = (latched ^ drawn.expected) & np.uint32(self.counted)
         failed = np.flatnonzero(wrong)
         wrong_bits = np.bitwise_count(wrong[failed])
         weights = np.ones(len(failed))
@@ -52,12 +53,28 @@ class Trial:
             frames=size,
             frame_errors=len(failed),
             bit_errors=int(wrong_bits.sum()),
-            raw_errors=int(np.count_nonzero(drawn.levels[:size] < LEVELS // 2)),
+            raw_errors=int(np.count_nonzero(drawn.levels < LEVELS // 2)),
             weighted_bits=Moments.of(weights * wrong_bits),
             weighted_frames=Moments.of(weights),
             position_errors=by_position[np.argsort(self.wiring.output_order)],
             failed=self._describe(drawn, latched, failed[:keep], first),
         )
+
+    def _play(self, key: int, first: int, size: int) -> tuple[Frames, U32]:
+        if self.watch is None:
+            drawn = self.stimulus.draw(key, first, size)
+            return drawn, self.player(key, first, drawn)
+        # Uncounted frames on either side show the whole of a dropout that overlaps an end.
+        before = min(first, RUN - 1)
+        spans = [(_UNUSED_FRAMES, RUN - 1 - before), (first - before, before + size + WINDOW)]
+        parts = [(start, self.stimulus.draw(key, start, count)) for start, count in spans if count]
+        plays = [partial(self.player, key, start, frames) for start, frames in parts]
+        latched = self.watch.answers(
+            lambda: np.concatenate([play() for play in plays]),
+            np.concatenate([frames.expected for _, frames in parts]),
+        )
+        (levels, words, expected), own = parts[-1][1], slice(before, before + size)
+        return Frames(levels[own], words[own], expected[own]), latched[RUN - 1 :][:size]
 
     def _describe(
         self, drawn: Frames, latched: U32, rows: np.typing.NDArray[np.intp], first: int
@@ -80,24 +97,3 @@ class Trial:
             )
             for i, row in enumerate(rows)
         )
-
-    def _check_alive(self, latched: U32, expected: U32) -> None:
-        def toggling(words: U32) -> U32:
-            windows = words[len(words) % _WINDOW :].reshape(-1, _WINDOW)
-            mask: U32 = np.bitwise_or.reduce(windows ^ windows[:, :1], axis=1)
-            return mask
-
-        moved = toggling(latched)
-        if not moved.all():
-            raise FaultError(
-                "the chip gives the same answer to every frame: check its supply, its biases "
-                "and the Q_out wire. These frames were not counted."
-            )
-        if stuck := int(np.bitwise_or.reduce(toggling(expected) & ~moved)) & self.watched:
-            order = self.wiring.output_order
-            nodes = sorted(node for place, node in enumerate(order) if stuck >> place & 1)
-            raise FaultError(
-                f"the output of node {', '.join(map(str, nodes))} is stuck, so these frames were "
-                f"not counted. If the die itself is at fault, put known_stuck = {nodes} in the "
-                "bench file's [chip] table to measure it as it is."
-            )

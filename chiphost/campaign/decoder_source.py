@@ -10,6 +10,7 @@ from chiphost.campaign.point import Point
 from chiphost.campaign.source import FrameSource, Prepared, iterated_label
 from chiphost.errors import InputError
 from chiphost.model.decoder import Decoder
+from chiphost.model.information_set import information_set
 from chiphost.model.matrix_files import load_code, stand_in_code
 from chiphost.model.simulate import simulate_frames
 
@@ -40,7 +41,7 @@ class DecoderSource(FrameSource):
         allowed = (*options, "code", "iterations", "early_stop")
         plan.refuse(tuple(set(DECODER_KEYS) - set(allowed)), f"does not apply to {rule}")
         self._code = load_code(plan.code) if plan.code else stand_in_code()
-        self._count = plan.count or "codeword"
+        self.count = plan.count or "codeword"
         if not self._code.k:
             raise InputError(f"{plan.code} has full rank, so its code holds no information")
         fixed = [name for name in options if name not in _SWEPT]
@@ -59,22 +60,22 @@ class DecoderSource(FrameSource):
 
         self.n = self._code.n
         self.k = self.n if rule == "uncoded" else self._code.k
-        self.counted_bits = self.n if self._count == "codeword" else self._code.k
+        self.counted_bits = self.n if self.count == "codeword" else self._code.k
+        self.info_bits = information_set(self._code) if self.count == "info" else None
         self.matrix = self._code.to_alist()
         self.label = _LABELS.get(rule, iterated_label(rule, decoder.iterations))
         self.settings = {
             "source": "decoder",
             "decoder": rule,
             "seed": plan.seed,
-            "count": self._count,
+            "count": self.count,
             **{name: getattr(decoder, name) for name in fixed},
         }
 
     def prepare(self, point: Point, tilt: Tilt | None) -> Prepared:
         decoder, ebn0_db = self._decoder(point), point.ebn0_db
-        return Prepared(
-            partial(simulate_frames, self._code, decoder, ebn0_db=ebn0_db, count=self._count)
-        )
+        count = self.info_bits or self.count
+        return Prepared(partial(simulate_frames, self._code, decoder, ebn0_db=ebn0_db, count=count))
 
     def _decoder(self, point: Point) -> Decoder:
         swept: dict[str, Any] = {k: v for k, v in point.values().items() if k in _SWEPT}

@@ -1,9 +1,11 @@
 """The pilot run that chooses how to tilt the noise for importance sampling."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from chiphost.arrays import F64, I64
-from chiphost.bench.bench import Bench, CountedBits
+from chiphost.bench.bench import Bench
 from chiphost.bench.noise_law import Tilt, level_probabilities, quantise
 from chiphost.bench.wiring import MAX_VALUE
 from chiphost.link.protocol import LEVELS
@@ -18,7 +20,7 @@ _STEP, _MAX_FRAMES = 4096, 32_768
 _CAPPED = 5  # the heaviest failures count alike, so that one of them cannot steer the fit
 
 
-def tune_tilt(bench: Bench, *, ebn0_db: float, count: CountedBits, key: int) -> Tilt:
+def tune_tilt(bench: Bench, *, ebn0_db: float, counted: Sequence[int], key: int) -> Tilt:
     """The tilt that gives the least variance, as judged by reweighting the pilot's failures."""
     sigma, full_scale = noise_sigma(ebn0_db, bench.code.rate), bench.profile.full_scale
 
@@ -32,7 +34,7 @@ def tune_tilt(bench: Bench, *, ebn0_db: float, count: CountedBits, key: int) -> 
     for number in range(_ROUNDS):
         counts = Counts()
         with bench.devices():
-            trial = bench.trial(ebn0_db=ebn0_db, count=count, tilt=tilt)
+            trial = bench.trial(ebn0_db=ebn0_db, counted=counted, tilt=tilt)
             while len(counts.failed) < _FAILURES and counts.frames < _MAX_FRAMES:
                 first, keep = number * _MAX_FRAMES + counts.frames, _FAILURES - len(counts.failed)
                 counts += trial(key=key, first=first, frames=_STEP, keep=keep)

@@ -1,45 +1,60 @@
-"""One setting of every swept quantity."""
+"""One setting of every axis."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from typing import Any
 
-from chiphost.inputs.quantities import format_quantity
+from chiphost.bench.axes import axis_of, in_order
 from chiphost.model.threefry import derive_key
 
-# Every axis that a plan can sweep, with the title that tables and plots give it.
-AXES = {
-    "ebn0_db": "Eb/N0 (dB)",
-    "v_gamma": "Vγ (V)",
-    "decode_time_s": "decode time (s)",
-    "gamma": "γ (LLR)",
-    "message_noise": "message noise (LLR)",
-    "mismatch": "mismatch",
-    "die_seed": "die seed",
-}
-_TEMPLATES = {
-    "ebn0_db": "{:g} dB",
-    "v_gamma": "Vγ = {:g} V",
-    "gamma": "γ = {:g}",
-    "message_noise": "message noise {:g}",
-    "mismatch": "mismatch ×{:g}",
-    "die_seed": "die {}",
-}
+# Values that agree to this many digits are one setting, however arithmetic has rounded them.
+_DIGITS = 12
+_ZERO = 1e-13
 
 
-@dataclass(frozen=True, kw_only=True)
 class Point:
-    """An axis that does not apply is None."""
+    """The value that was asked of each axis, by its column. An axis that does not apply is None.
 
-    ebn0_db: float
-    v_gamma: float | None = None
-    decode_time_s: float | None = None
-    gamma: float | None = None
-    message_noise: float | None = None
-    mismatch: float | None = None
-    die_seed: int | None = None
+    Two points are the same if they have the same axes and their values agree to 12 digits.
+    """
+
+    __slots__ = ("_identity", "_values")
+
+    def __init__(self, **values: float | None) -> None:
+        given = {column: value for column, value in values.items() if value is not None}
+        self._values = {column: given[column] for column in in_order(given)}
+        self._identity = tuple((column, _rounded(at)) for column, at in self._values.items())
+
+    def __getattr__(self, column: str) -> Any:
+        if column.startswith("_"):
+            raise AttributeError(column)
+        return self._values.get(column)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Point) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        return f"Point({', '.join(f'{column}={at!r}' for column, at in self._values.items())})"
+
+    def __str__(self) -> str:
+        return self.describe(self._values)
+
+    def get(self, column: str) -> float | None:
+        return self._values.get(column)
 
     def values(self) -> dict[str, float]:
         """The axes that apply. They alone name the point."""
-        return {axis: value for axis, value in vars(self).items() if value is not None}
+        return dict(self._values)
+
+    def without(self, *columns: str) -> "Point":
+        return Point(**self._values | dict.fromkeys(columns))
+
+    def describe(self, also: Collection[str] = ()) -> str:
+        """The main axes in words, and these others."""
+        axes = ((axis_of(column), value) for column, value in self._values.items())
+        return ", ".join(axis.describe(at) for axis, at in axes if axis.main or axis.column in also)
 
     def noise_key(self, seed: int, epoch: int) -> int:
         """Points that differ only in how the decoder is set share their noise.
@@ -49,11 +64,12 @@ class Point:
         """
         return derive_key(seed, self.ebn0_db, self.die_seed, epoch)
 
-    def __str__(self) -> str:
-        return ", ".join(describe(axis, value) for axis, value in self.values().items())
+
+def _rounded(value: float) -> float:
+    if isinstance(value, int):
+        return value
+    return float(f"{value:.{_DIGITS}g}") if abs(value) > _ZERO else 0.0
 
 
-def describe(axis: str, value: float) -> str:
-    if axis == "decode_time_s":
-        return format_quantity(value, "s")
-    return _TEMPLATES[axis].format(value)
+def describe(column: str, value: float) -> str:
+    return axis_of(column).describe(value)

@@ -3,12 +3,17 @@
 import math
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult
 from chiphost.campaign.stopping import StoppingRule
+
+_PRIOR_FAILURES = 5  # a point's own failures outweigh its neighbours' from this many
+_SMOOTHING_TIME = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +23,9 @@ class Progress:
     current: PointResult
     number: int  # of the current point, from 1
     points: int
-    fraction: float  # of the campaign's forecast time
+    fraction: float  # of the campaign's forecast time; it never falls
     remaining_s: float  # a forecast
+    where: str  # the current point in words
 
 
 class RunControl:
@@ -53,45 +59,94 @@ class RunControl:
 class Forecast:
     """Time remaining. A point not yet begun is taken to cost what its Eb/N0 has cost so far."""
 
-    def __init__(self, waiting: list[Point], rule: StoppingRule) -> None:
+    def __init__(self, waiting: Sequence[PointResult], rule: StoppingRule) -> None:
         self._rule = rule
-        self._waiting = Counter(point.ebn0_db for point in waiting)
-        self._frames: dict[float, float] = {}  # by Eb/N0, the most recent last
-        self._started = time.monotonic()
+        self._fresh = Counter(each.point.ebn0_db for each in waiting if not each.counts.frames)
+        self._unfinished = len(waiting)
+        self._begun: dict[Point, _Begun] = {}
+        self._frames_left = 0.0  # of the begun points
+        self._needs: dict[float, _Mean] = defaultdict(_Mean)  # frames of a point, by Eb/N0
+        self._frames = self._playing_s = self._spent_s = 0.0
+        self._finished, self._fraction, self._remaining_s = 0, 0.0, 0.0
+        self._clock = time.monotonic()
+        for each in waiting:
+            if each.counts.frames:
+                self._expect(each)
 
-    def begin(self, point: Point) -> None:
-        self._waiting[point.ebn0_db] -= 1
+    def skip_pause(self) -> None:
+        self._clock = time.monotonic()
 
-    def progress(self, current: PointResult, number: int, points: int) -> Progress:
-        counts, rule = current.counts, self._rule
-        rate = counts.frames / max(current.elapsed_s, 1e-9)
-        expected = counts.frames
-        if not current.stopped_by:
-            expected = math.ceil(rule.expected_frames(counts, max(current.elapsed_s, 1e-9)))
-        self._frames.pop(current.point.ebn0_db, None)
-        self._frames[current.point.ebn0_db] = expected
-        limit = min(rule.max_frames, rule.max_time * rate)
-        later = sum(
-            waiting * min(self._guess(ebn0), limit)
-            for ebn0, waiting in self._waiting.items()
-            if waiting
-        )
-        remaining = max(expected - counts.frames + later, 0) / rate
-        spent = time.monotonic() - self._started
-        return Progress(
-            current=current,
-            number=number,
-            points=points,
-            fraction=spent / (spent + remaining) if remaining else 1.0,
-            remaining_s=remaining,
-        )
+    def after(self, current: PointResult) -> tuple[float, float]:
+        """The fraction done and the seconds remaining, now that `current` has grown."""
+        before = self._begun.get(current.point)
+        if before is None:
+            self._fresh[current.point.ebn0_db] -= 1
+        self._frames += current.counts.frames - (before.frames if before else 0)
+        self._playing_s += current.elapsed_s - (before.elapsed_s if before else 0)
+        self._finished += current.stopped_by is not None
+        self._expect(current)
+        previous, self._clock = self._clock, time.monotonic()
+        step = self._clock - previous
+        self._spent_s += step
+        if self._finished >= self._unfinished:
+            return 1.0, 0.0
+        # Each point's first failures swing the forecast, so it is followed with a lag.
+        target, coasting = self._seconds_left(), max(self._remaining_s - step, 0)
+        lag = min(_SMOOTHING_TIME, self._spent_s / 4, max(target, coasting) / 4)
+        self._remaining_s = target + (coasting - target) * math.exp(-step / max(lag, 1e-9))
+        self._fraction += (1 - self._fraction) * step / max(step + self._remaining_s, 1e-9)
+        self._fraction = min(self._fraction, 0.999)
+        return self._fraction, self._remaining_s
+
+    def _expect(self, result: PointResult) -> None:
+        counts, needs = result.counts, self._needs[result.point.ebn0_db]
+        if before := self._begun.get(result.point):
+            self._frames_left -= before.expected - before.frames
+            needs.add(before.expected, -1)
+        expected: float = counts.frames
+        if not result.stopped_by:
+            expected = self._rule.expected_frames(counts, max(result.elapsed_s, 1e-9))
+            if needs.points and self._rule.has_goal:
+                trust = counts.frame_errors / (counts.frame_errors + _PRIOR_FAILURES)
+                expected = expected**trust * max(needs.frames, counts.frames) ** (1 - trust)
+        expected = max(min(expected, 1e30), counts.frames)
+        self._begun[result.point] = _Begun(counts.frames, result.elapsed_s, expected)
+        self._frames_left += expected - counts.frames
+        needs.add(expected, 1)
+
+    def _seconds_left(self) -> float:
+        rate = max(self._frames, 1) / max(self._playing_s, 1e-9)
+        limit = min(self._rule.max_frames, self._rule.max_time * rate)
+        fresh = (n * min(self._guess(ebn0), limit) for ebn0, n in self._fresh.items() if n > 0)
+        # Ramps and power readings. The first point's share holds the start-up, so it is spread.
+        between = max(self._spent_s - self._playing_s, 0) / (self._finished + 1)
+        frames = max(self._frames_left, 0) + sum(fresh)
+        return frames / rate + between * (self._unfinished - self._finished - 1)
 
     def _guess(self, ebn0: float) -> float:
-        if ebn0 in self._frames:
-            return self._frames[ebn0]
-        recent = reversed(self._frames.items())
-        x1, frames1 = next(recent)
-        x0, frames0 = next(recent, (x1 - 1, frames1))
+        if ebn0 in self._needs:
+            return self._needs[ebn0].frames
+        recent = reversed(self._needs.items())
+        x1, needs1 = next(recent)
+        x0, needs0 = next(recent, (x1 - 1, needs1))
         # Error rates fall about exponentially with Eb/N0.
-        slope = max(math.log(frames1 / frames0) / (x1 - x0), 0)
-        return frames1 * math.exp(min(slope * (ebn0 - x1), 50))
+        slope = max(math.log(needs1.frames / needs0.frames) / (x1 - x0), 0)
+        return needs1.frames * math.exp(min(slope * (ebn0 - x1), 50))
+
+
+class _Begun(NamedTuple):
+    frames: int
+    elapsed_s: float
+    expected: float  # frames in all
+
+
+class _Mean:
+    points, _total = 0, 0.0
+
+    @property
+    def frames(self) -> float:
+        return max(self._total / self.points, 1)
+
+    def add(self, frames: float, sign: int) -> None:
+        self.points += sign
+        self._total = self._total + sign * frames if self.points else 0.0

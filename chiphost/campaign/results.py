@@ -1,23 +1,28 @@
 """A campaign's results in memory: what was measured, and the figures derived from it."""
 
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from chiphost.bench.axes import AXES, DECODE_TIME, SHIFT_CLOCK, in_order
+from chiphost.bench.conditions import Conditions
+from chiphost.bench.core_power import CorePower
 from chiphost.bench.noise_law import Tilt
 from chiphost.campaign import statistics
-from chiphost.campaign.point import AXES, Point
+from chiphost.campaign.history import History, Stretch, is_stable, mean_readings
+from chiphost.campaign.point import Point
 from chiphost.campaign.statistics import Estimate
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
-from chiphost.model.counts import Counts, Moments
+from chiphost.model.counts import Counts
 from chiphost.model.matrix_files import parse_alist
+from chiphost.model.threefry import derive_key
 
 Cell: TypeAlias = str | int | float | bool | None
 
@@ -32,11 +37,30 @@ class Subject:
     k: int
     counted_bits: int  # in each frame
     matrix: str | None  # alist text; None for a trellis code
-    settings: dict[str, Any]  # all that affects the counts, apart from the swept axes
+    settings: dict[str, Any]  # all that affects the counts, apart from the axes
+    info_bits: tuple[int, ...] | None = None  # the bits of a matrix's code that count, if not all
+
+    @cached_property
+    def fixed(self) -> dict[str, Any]:
+        """The settings, less those that format 1 kept here and that are now axes."""
+        stored = json.loads(json.dumps(self.settings))
+        kept = {key: each for key, each in stored.items() if not key.startswith("bias.")}
+        if timing := kept.get("timing"):
+            kept["timing"] = {key: each for key, each in timing.items() if key != SHIFT_CLOCK.name}
+        return kept
 
     @property
     def origin(self) -> str:
         return "simulated" if self.simulated else "measured"
+
+    @cached_property
+    def identity(self) -> int:
+        """Equal for the same subject, however often it is read."""
+        return derive_key(asdict(self))
+
+    @property
+    def method(self) -> str:
+        return "importance" if self.settings.get("importance") else "monte-carlo"
 
     @property
     def title(self) -> str:
@@ -50,19 +74,34 @@ class PointResult:
     counts: Counts = field(default_factory=Counts)
     elapsed_s: float = 0.0
     stopped_by: str | None = None  # None while unfinished
-    decode_time_s: float | None = None  # as achieved
+    conditions: Conditions = field(default_factory=Conditions)
     tilt: Tilt | None = None
-    power_sum_w: float = 0.0
-    power_readings: int = 0
+    power: CorePower | None = None
     retries: int = 0
+    dropouts: int = 0  # times that the chip fell silent and frames were played again
+    corner: str | None = None  # how a working chip misbehaves at this point, if it does
+    history: History = ()
+
+    def achieved(self, column: str) -> float | None:
+        """An axis's value as the bench really had it."""
+        return self.conditions.achieved.get(column, self.point.get(column))
+
+    @property
+    def decode_time_s(self) -> float | None:
+        return self.achieved(DECODE_TIME.column)
+
+    @cached_property
+    def stable(self) -> bool | None:
+        """Whether the frame error rate held steady; None on too little evidence."""
+        return is_stable(self.history)
 
     @cached_property
     def ber(self) -> Estimate:
-        return self._estimate(self.counts.weighted_bits, self.subject.counted_bits)
+        return self.estimates(self.counts)[0]
 
     @cached_property
     def fer(self) -> Estimate:
-        return self._estimate(self.counts.weighted_frames, 1)
+        return self.estimates(self.counts)[1]
 
     @property
     def sound(self) -> bool:
@@ -70,7 +109,7 @@ class PointResult:
 
     @property
     def power_w(self) -> float | None:
-        return self.power_sum_w / self.power_readings if self.power_readings else None
+        return self.power.watts if self.power else None
 
     @property
     def energy_per_bit_j(self) -> float | None:
@@ -79,14 +118,19 @@ class PointResult:
             return None
         return self.power_w * self.decode_time_s / self.subject.n
 
+    @property
+    def decoding_energy_j(self) -> float | None:
+        """The same, unless the power was read with the core in reset, as format 1 did."""
+        at_rest = self.power and self.power.method == "between-batches"
+        return None if at_rest else self.energy_per_bit_j
+
     def row(self) -> dict[str, Cell]:
         """Every exported column. None means that it does not apply."""
         subject, counts = self.subject, self.counts
         rate = subject.k / subject.n
         error = statistics.relative_error(counts.weighted_bits, counts.frames)
         row: dict[str, Cell] = {
-            **{axis: getattr(self.point, axis) for axis in AXES},
-            "decode_time_s": self.decode_time_s,
+            **{axis.column: self.achieved(axis.column) for axis in AXES if axis.main},
             "frames": counts.frames,
             "frame_errors": counts.frame_errors,
             "bit_errors": counts.bit_errors,
@@ -94,7 +138,7 @@ class PointResult:
             **dict(zip(("fer", "fer_low", "fer_high"), self.fer, strict=True)),
             "origin": subject.origin,
             "label": subject.label,
-            "method": "importance" if self.tilt else "monte-carlo",
+            "method": subject.method,
             "sound": self.sound,
             "relative_error": error,
             "effective_samples": statistics.effective_samples(counts.weighted_bits),
@@ -113,16 +157,34 @@ class PointResult:
             "retries": self.retries,
             "stopped_by": self.stopped_by or "unfinished",
         }
-        return {
-            name: None if isinstance(cell, float) and not math.isfinite(cell) else cell
-            for name, cell in row.items()
+        columns = in_order({*self.point.values(), *(axis.column for axis in AXES)})
+        row |= {column: self.achieved(column) for column in columns if column not in row}
+        row |= {"stable": self.stable, "corner": self.corner, "dropouts": self.dropouts}
+        row |= {
+            "power_method": self.power and self.power.method,
+            "power_error_w": self.power and self.power.error_w,
+            "idle_power_w": self.power and self.power.idle_w,
         }
+        row |= {"chip": subject.settings.get("chip"), **self.conditions.facts()}
+        return finite(row | mean_readings(self.history))
 
-    def _estimate(self, errors: Moments, bits: int) -> Estimate:
-        frames, failures = self.counts.frames, self.counts.frame_errors
-        if self.tilt:
-            return statistics.weighted_estimate(errors, frames=frames, bits=bits)
-        return statistics.estimate(errors, frames=frames, bits=bits, failures=failures)
+    def estimates(self, part: Counts | Stretch) -> tuple[Estimate, Estimate]:
+        """The BER and FER of this point's frames, or of a stretch of them."""
+        sums = (part.weighted_bits, self.subject.counted_bits), (part.weighted_frames, 1)
+        ber, fer = (
+            statistics.weighted_estimate(errors, frames=part.frames, bits=bits)
+            if self.tilt
+            else statistics.estimate(
+                errors, frames=part.frames, bits=bits, failures=part.frame_errors
+            )
+            for errors, bits in sums
+        )
+        return ber, fer
+
+
+class Note(NamedTuple):
+    written: str  # ISO 8601, in UTC
+    text: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -131,6 +193,8 @@ class Results:
     subject: Subject
     points: list[PointResult]  # each has at least one frame
     runs: list[dict[str, Any]]  # provenance of every start and resume
+    notes: list[Note] = field(default_factory=list)
+    planned: list[PointResult] = field(default_factory=list)  # those of the plan just run
 
     @property
     def simulated(self) -> bool:
@@ -142,25 +206,47 @@ class Results:
         return parse_alist(matrix, f"the matrix in {self.path}") if matrix else None
 
     def rows(self) -> list[dict[str, Cell]]:
-        return [point.row() for point in self.points]
+        return aligned([point.row() for point in self.points])
 
     def columns(self) -> dict[str, np.typing.NDArray[Any]]:
-        """An array for each exported column, with NaN for None. pandas.DataFrame takes it."""
-        rows = self.rows()
-        return {
-            name: np.array([math.nan if row[name] is None else row[name] for row in rows])
-            for name in self.column_names()
-        }
+        """An array for each exported column, which pandas.DataFrame takes."""
+        return to_arrays(self.rows(), self.column_names())
 
     def column_names(self) -> list[str]:
         blank = PointResult(subject=self.subject, point=Point(ebn0_db=0), counts=Counts(frames=1))
-        return list(blank.row())
+        # Points with the same axes and readings have the same columns.
+        kinds = {(*each.point.values(), *mean_readings(each.history)): each for each in self.points}
+        return list(aligned([each.row() for each in kinds.values() or [blank]])[0])
 
     def swept_axes(self) -> list[str]:
         return swept_axes(self.points)
 
 
 def swept_axes(points: Sequence[PointResult]) -> list[str]:
-    """The axes that take more than one value."""
-    settings = [each.point for each in points]
-    return [axis for axis in AXES if len(set(map(attrgetter(axis), settings))) > 1]
+    """The columns of the axes that take more than one value."""
+    settings = [each.point.values() for each in points]
+    columns = in_order({column for values in settings for column in values})
+    return [column for column in columns if len({each.get(column) for each in settings}) > 1]
+
+
+def finite(row: dict[str, Any]) -> dict[str, Cell]:
+    return {
+        name: None if isinstance(cell, float) and not math.isfinite(cell) else cell
+        for name, cell in row.items()
+    }
+
+
+def aligned(rows: list[dict[str, Cell]]) -> list[dict[str, Cell]]:
+    """The rows, each with every column that any of them has."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [names | row for row in rows]
+
+
+def to_arrays(rows: list[dict[str, Cell]], names: list[str]) -> dict[str, np.typing.NDArray[Any]]:
+    """An empty cell becomes NaN, or in a column of text the empty string."""
+    arrays = {}
+    for name in names:
+        cells = [row[name] for row in rows]
+        empty = "" if any(isinstance(cell, str) for cell in cells) else math.nan
+        arrays[name] = np.array([empty if cell is None else cell for cell in cells])
+    return arrays

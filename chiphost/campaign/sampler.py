@@ -1,5 +1,6 @@
 """The batches of one point: sized by speed, run side by side, and handed back in order."""
 
+import math
 from collections import deque
 from concurrent.futures import Future
 from dataclasses import replace
@@ -26,15 +27,19 @@ class Sampler:
         self._size = 4 * _SMALLEST
         self._flying: deque[tuple[int, Future[Batch]]] = deque()
 
-    def next_batch(self, so_far: PointResult) -> Counts | None:
-        """The frames that follow those of `so_far`, or None if they are not ready yet."""
+    def next_batch(self, so_far: PointResult, until: float = math.inf) -> Counts | None:
+        """The frames that follow those of `so_far`, or None if they are not ready yet.
+
+        No batch goes far beyond frame `until`.
+        """
         counts = so_far.counts
         keep = max(self._plan.keep_failed - len(counts.failed), 0)
         # Frames past the next checkpoint may prove needless, so they run only if forecast.
         forecast = self._rule.expected_frames(counts, so_far.elapsed_s)
         horizon = min(max(next_checkpoint(counts.frames), forecast), self._rule.max_frames)
-        while len(self._flying) < self._pool.depth and self._submitted < horizon:
-            self._submit(so_far, keep)
+        until = max(until, counts.frames + _SMALLEST)
+        while len(self._flying) < self._pool.depth and self._submitted < min(horizon, until):
+            self._submit(so_far, keep, until)
         base, future = self._flying[0]
         try:
             batch = future.result(timeout=_POLL_SECONDS)
@@ -50,9 +55,11 @@ class Sampler:
         for _, future in self._flying:
             future.cancel()
 
-    def _submit(self, so_far: PointResult, keep: int) -> None:
+    def _submit(self, so_far: PointResult, keep: int, until: float) -> None:
         start = self._submitted
-        end = int(min(start + self._size, next_checkpoint(start), self._rule.max_frames))
+        end = math.ceil(
+            min(start + self._size, next_checkpoint(start), self._rule.max_frames, until)
+        )
         # Each multiple of FRAMES_PER_KEY is a checkpoint, so no batch spans two keys.
         epoch, first = divmod(start, FRAMES_PER_KEY)
         key = so_far.point.noise_key(self._plan.seed, epoch)

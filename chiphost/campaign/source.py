@@ -1,9 +1,12 @@
 """The seam between the runner and whatever decodes the frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol
 
+from chiphost.bench.conditions import Conditions, CountedBits
+from chiphost.bench.core_power import CorePower
+from chiphost.bench.dropouts import Watch
 from chiphost.bench.noise_law import Tilt
 from chiphost.campaign.point import Point
 from chiphost.model.counts import Counts
@@ -16,8 +19,8 @@ class Task(Protocol):
 
 class Prepared(NamedTuple):
     task: Task
-    decode_time_s: float | None = None
     tilt: Tilt | None = None
+    watch: Watch | None = None
 
 
 class FrameSource:
@@ -33,6 +36,9 @@ class FrameSource:
     counted_bits: int
     matrix: str | None = None
     settings: dict[str, Any]
+    count: CountedBits
+    info_bits: tuple[int, ...] | None = None  # a resumed file's own take the place of these
+    measures_power = False
 
     @property
     def parallel(self) -> bool:
@@ -56,8 +62,16 @@ class FrameSource:
         """Go to the point. `tilt` is the one stored with it, if it is being resumed."""
         raise NotImplementedError
 
-    def supervise(self) -> float | None:
-        """Raise if the frames since the last call cannot be trusted. Returns the power in watts."""
+    def conditions(self) -> Conditions:
+        """Those of the next frame."""
+        return Conditions(count=self.count)
+
+    def supervise(self) -> Mapping[str, float]:
+        """Raise if the frames since the last call cannot be trusted. Returns what was read."""
+        return {}
+
+    def measure_power(self, point: Point, poll: Callable[[], None]) -> CorePower | None:
+        """At the point last prepared. `poll` may raise to end the measurement."""
         return None
 
 

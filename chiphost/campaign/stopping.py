@@ -44,6 +44,11 @@ class StoppingRule:
             plan.max_time or math.inf,
         )
 
+    @property
+    def has_goal(self) -> bool:
+        """False if only a limit of frames or time can end a point."""
+        return bool(self.min_frame_errors or self.relative_error)
+
     def reason(self, counts: Counts, elapsed: float) -> str | None:
         """Why to stop now, or None to go on."""
         frames = counts.frames
@@ -67,7 +72,7 @@ class StoppingRule:
 
     def _shortfall(self, counts: Counts) -> float:
         """The factor by which the frames must grow to reach the precision asked for."""
-        if not (self.min_frame_errors or self.relative_error):
+        if not self.has_goal:
             return math.inf
         factor = self.min_frame_errors / max(counts.frame_errors, 1)
         if self.relative_error:

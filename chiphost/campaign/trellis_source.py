@@ -53,6 +53,7 @@ class TrellisSource(FrameSource):
         self.points = [
             Point(gamma=gamma, ebn0_db=ebn0) for gamma, ebn0 in itertools.product(gammas, plan.ebn0)
         ]
+        self.count = "info"
         self.n, self.k, self.counted_bits = self._code.n, length, length
         self.settings = {
             "source": "decoder",

@@ -6,7 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from chiphost.campaign.plan import Plan, load_plan
+from chiphost.bench.axes import axis_of
+from chiphost.campaign.plan import Plan, load_plan, sweep_keys
 from chiphost.campaign.results import PointResult
 from chiphost.campaign.runner import run_campaign
 from chiphost.campaign.store import default_result_path
@@ -26,11 +27,29 @@ def plan_from_flags(flags: dict[str, Any]) -> Plan:
         # A plan file resumes by default. Bare flags start afresh, and overwrite nothing.
         given["out"] = default_result_path(flags["plan"])
     try:
+        if pairs := given.pop("sweep", None):
+            swept = sweep_keys(_sweep_table(pairs))
+            for key in swept.keys() & given.keys():
+                raise InputError(f"{key} is given both by its own flag and by --sweep")
+            given |= swept | {"sweep": (base.sweep or {}) | (swept["sweep"] or {}) or None}
         return base.replace(**given)
     except SettingError as error:
+        if error.keys[:1] == ("sweep",):
+            raise InputError(f"--{' '.join(error.keys)}: {error.problem}") from None
         if error.keys and error.keys[0] in given:
             raise InputError(f"--{error.keys[0].replace('_', '-')}: {error.problem}") from None
         raise
+
+
+def _sweep_table(pairs: list[str]) -> dict[str, str]:
+    table: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, values = (each.strip() for each in pair.partition("="))
+        if not (name and equals):
+            raise InputError(f"--sweep takes AXIS=VALUES, as in v_limit=1:2:0.25, not {pair!r}")
+        if table.setdefault(name, values) is not values:
+            raise InputError(f"--sweep names {name} twice: separate its values with commas")
+    return table
 
 
 def run_and_report(plan: Plan, *, draw: bool) -> None:
@@ -47,6 +66,8 @@ def run_and_report(plan: Plan, *, draw: bool) -> None:
     print(f"\nResults: {out}")
     if "die_seed" in results.swept_axes():
         print(f"For the spread over dies: chiphost yield {out} --target-ber 1e-3")
+    elif len(swept := [axis_of(each).name for each in results.swept_axes()]) > 1:
+        print(f"For a map: chiphost shmoo {out} --x {swept[-2]} --y {swept[-1]} --out shmoo.png")
     if draw:
         from chiphost.report.plot import plot
 
@@ -70,3 +91,5 @@ def print_results(points: list[PointResult]) -> None:
         common.print_table(axes | rates)
         print()
         common.print_table(axes | effort)
+    for caution in table.cautions(points):
+        print(f"Caution, {caution}")

@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from chiphost import __version__
+from chiphost.bench import exits
 from chiphost.cli import common, streams
 from chiphost.errors import ChiphostError, InputError
 
@@ -18,7 +19,10 @@ _BUILT_IN = {
     "run": "run",
     "simulate": "simulate",
     "plot": "plot",
+    "shmoo": "shmoo",
     "export": "export",
+    "info": "info",
+    "note": "note",
     "replay": "replay",
     "yield": "die_yield",
     "code": "code",
@@ -78,9 +82,8 @@ def _options(
 def main() -> NoReturn:
     streams.set_up()
     logging.basicConfig(handlers=[common.WarningHandler()])
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _interrupt)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    exits.handle_signals(_interrupt)
     try:
         status = app(prog_name="chiphost", standalone_mode=False)
         sys.stdout.flush()

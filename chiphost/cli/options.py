@@ -14,7 +14,9 @@ PlanFile = Annotated[
     Path | None, typer.Argument(metavar="PLAN.toml", help="A plan; flags override its values.")
 ]
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A result file.")]
-BenchName = Annotated[str | None, option("sim (the default), or a bench file.", "sim|BENCH.toml")]
+BenchName = Annotated[
+    str | None, option("sim (the default), sim-circuit, or a bench file.", "sim|BENCH.toml")
+]
 CalibrationFile = Annotated[str | None, option("A calibration file to apply.", "FILE")]
 Ebn0 = Annotated[str | None, option("Eb/N0 in dB: a list or start:stop:step. [0:7:1]", "SWEEP")]
 MinFrameErrors = Annotated[
@@ -34,4 +36,8 @@ Label = Annotated[str | None, option("A name for tables and plots.", "TEXT")]
 KeepFailed = Annotated[str | None, option("Failed frames to store for each point. [20]", "N")]
 Workers = Annotated[str | None, option("Threads for a simulation. [1]", "N")]
 Scheduler = Annotated[str | None, option("Simulate on this Dask scheduler.", "ADDRESS")]
+Interleave = Annotated[
+    bool | None,
+    typer.Option("--interleave", help="Visit the points in turns, so that drift falls on all."),
+]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no PNG beside the result file.")]

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from chiphost.bench.axes import AXES
 from chiphost.cli.options import option
 
 app = typer.Typer()
 
-_AXES = "ebn0, v-gamma, decode-time, gamma, message-noise, mismatch, die-seed or energy."
+_AXES = f"{', '.join(axis.name.replace('_', '-') for axis in AXES)}, a bias, or energy."
 
 
 @app.command()

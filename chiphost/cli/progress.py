@@ -41,7 +41,7 @@ class Display:
         left = timedelta(seconds=round(min(progress.remaining_s, 1e9)))
         self.update(
             f"{current.subject.origin}, point {progress.number}/{progress.points} "
-            f"({current.point}): {current.counts.frame_errors:,} failed of "
+            f"({progress.where}): {current.counts.frame_errors:,} failed of "
             f"{current.counts.frames:,} frames; about {left} left",
             progress.fraction,
         )

@@ -1,9 +1,6 @@
 """`chiphost replay`."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,6 +22,7 @@ def replay(
 ) -> None:
     """Decode a result's stored failed frames again."""
     from chiphost.bench.bench import open_bench
+    from chiphost.bench.calibration_file import Calibration
     from chiphost.bench.file import SIM, V_GAMMA
     from chiphost.campaign.replay import replay_on_bench, replay_on_decoder
     from chiphost.campaign.store import load_results
@@ -36,24 +34,30 @@ def replay(
     points = [each for each in results.points if each.counts.failed]
     if not points or results.code is None:
         raise InputError(f"{file} holds no failed frames")
-    again: Callable[..., Any]
-    with ExitStack() as stack:
-        if decoder:
-            settings: dict[str, Any] = {"rule": decoder, "gamma": gamma, "iterations": iterations}
-            again = partial(replay_on_decoder, results.code, early_stop=True, **settings)
-            title = f"{decoder} (simulated)"
-        else:
-            target = open_bench(bench or SIM, calibration=calibration, confirm=common.ask_operator)
-            for volts in {each.point.v_gamma for each in points}:
-                if volts is not None:
-                    target.check_bias(V_GAMMA, volts)
-            again = partial(replay_on_bench, stack.enter_context(target), results.code)
+    unrestored: dict[str, None] = {}
+    if decoder:
+        settings = {"rule": decoder, "gamma": gamma, "iterations": iterations, "early_stop": True}
+        answers = [replay_on_decoder(results.code, p, p.counts.failed, **settings) for p in points]
+        title = f"{decoder} (simulated)"
+    else:
+        target = open_bench(bench or SIM, calibration=calibration, confirm=common.ask_operator)
+        stored = results.runs[-1].get("calibration")
+        if stored and not target.calibration and stored["chip_id"] == target.chip_id:
+            target.apply(Calibration(**stored))
+        for volts in {each.point.v_gamma for each in points} - {None}:
+            target.check_bias(V_GAMMA, volts)
+        with target:
+            replays = [replay_on_bench(target, results.code, p, p.counts.failed) for p in points]
             title = f"chip {target.chip_id} ({target.origin})"
-        pairs = [
-            list(zip(each.counts.failed, again(each, each.counts.failed), strict=True))
-            for each in points
-        ]
+        answers = [each.bits for each in replays]
+        unrestored = dict.fromkeys(text for each in replays for text in each.unrestored)
+    pairs = [
+        list(zip(each.counts.failed, bits, strict=True))
+        for each, bits in zip(points, answers, strict=True)
+    ]
     print(common.one_line(f"Failed frames of {results.subject.title}, replayed on {title}"))
+    if unrestored:
+        print(common.one_line(f"Not restored: {'; '.join(unrestored)}"))
     common.print_table(
         table.axis_columns(points)
         | {

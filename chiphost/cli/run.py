@@ -4,10 +4,16 @@ from typing import Annotated
 
 import typer
 
+from chiphost.bench.axes import AXES
 from chiphost.cli import options
 from chiphost.cli.options import option
 
 app = typer.Typer()
+
+_SWEEP_HELP = (
+    "Such as v_limit=1:2:0.25; repeatable. An axis is any bias of the bench, or one of: "
+    f"{', '.join(axis.name for axis in AXES if axis.control and not axis.main)}."
+)
 
 
 @app.command()
@@ -21,6 +27,7 @@ def run(
     decode_time: Annotated[str | None, option("Such as 833ns,2.5us. [2.5us]", "SWEEP")] = None,
     die_seed: Annotated[str | None, option("Simulated dies, such as 1:100.", "SWEEP")] = None,
     mismatch: Annotated[str | None, option("Scale of a simulated die's mismatch.", "SWEEP")] = None,
+    sweep: Annotated[list[str] | None, option(_SWEEP_HELP, "AXIS=SWEEP")] = None,
     importance: Annotated[
         bool | None, typer.Option("--importance", help="Use importance sampling, for low rates.")
     ] = None,
@@ -32,6 +39,13 @@ def run(
     seed: options.Seed = None,
     out: options.Out = None,
     label: options.Label = None,
+    interleave: options.Interleave = None,
+    power: Annotated[
+        bool | None, typer.Option("--power/--no-power", help="Measure the core's power. [on]")
+    ] = None,
+    mix_firmware: Annotated[
+        bool | None, typer.Option("--mix-firmware", help="Resume with another firmware build.")
+    ] = None,
     keep_failed: options.KeepFailed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

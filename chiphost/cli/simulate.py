@@ -48,6 +48,7 @@ def simulate(
     seed: options.Seed = None,
     out: options.Out = None,
     label: options.Label = None,
+    interleave: options.Interleave = None,
     keep_failed: options.KeepFailed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

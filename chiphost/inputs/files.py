@@ -14,10 +14,10 @@ from typing import TypeAlias
 
 from chiphost.errors import InputError
 from chiphost.inputs.arguments import as_path
+from chiphost.inputs.database import database_marks
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MEGABYTE = 2**20
-SQLITE_MAGIC = b"SQLite format 3\0"
 ZIP_MAGIC = b"PK\x03\x04"
 
 _log = logging.getLogger(__name__)
@@ -32,6 +32,8 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
+    if database_marks(path):  # reading it as bytes would drop a running campaign's locks
+        raise InputError(f"{path} is a result file or another database, which is not wanted here")
     source = as_path(path)
     try:
         with source.open("rb") as file:
@@ -42,15 +44,6 @@ def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
     if too_large or len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes // MEGABYTE} MB for such a file")
     return data
-
-
-def read_header(path: PathLike) -> bytes:
-    source = as_path(path)
-    try:
-        with source.open("rb") as file:
-            return file.read(100)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {reason(error)}") from None
 
 
 def check_archive(data: bytes, *, max_bytes: int) -> None:
@@ -108,7 +101,7 @@ def _warn_of_guess(text: str, name: str) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is written whole."""
     target = as_path(path)
-    if target.is_file() and read_header(target).startswith(SQLITE_MAGIC):
+    if target.is_file() and database_marks(target):
         raise InputError(f"{path} is a result file or another database; it was not overwritten")
     scratch = target.parent / f".{os.getpid()}.{target.name}"
     try:

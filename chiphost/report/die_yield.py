@@ -1,7 +1,7 @@
 """How BER spreads over dies, and how many of them meet a target."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def die_yield(results: Results, *, target_ber: float) -> list[Yield]:
     groups: dict[Point, list[PointResult]] = defaultdict(list)
     for result in results.points:
         if result.point.die_seed is not None:
-            groups[replace(result.point, die_seed=None)].append(result)
+            groups[result.point.without("die_seed")].append(result)
     if not groups:
         raise InputError(f"{results.path or 'this result'} has no sweep of --die-seed")
     return [_summarise(point, dies, target_ber) for point, dies in groups.items()]
@@ -44,5 +44,8 @@ def _summarise(point: Point, dies: list[PointResult], target: float) -> Yield:
         dies=len(dies),
         spread=tuple(np.percentile(rates, PERCENTILES).tolist()),
         share=estimate(Moments.of(rates <= target), frames=len(dies), bits=1, failures=meeting),
-        undecided=sum(not die.sound or die.ber.low <= target < die.ber.high for die in dies),
+        undecided=sum(
+            not die.sound or die.stable is False or die.ber.low <= target < die.ber.high
+            for die in dies
+        ),
     )

@@ -3,26 +3,34 @@
 import csv
 import io
 import json
+import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from chiphost.campaign.results import Cell, Results
+from chiphost.campaign.results import Cell, Results, to_arrays
 from chiphost.errors import InputError
 from chiphost.inputs.files import PathLike, replacing, write_text
 from chiphost.inputs.settings import suggest
+from chiphost.report.history_rows import history_rows
 
 FORMATS = ("csv", "json", "mat")
 
 
-def export(results: Results, out: PathLike, *, format: str | None = None) -> None:
-    """Write every point. The format defaults to the one that the file's name ends in."""
+def export(
+    results: Results, out: PathLike, *, format: str | None = None, history: bool = False
+) -> None:
+    """Write a row for every point or, with `history`, for every stretch of time in each.
+
+    The format defaults to the one that the file's name ends in.
+    """
     kind = checked_format(format or Path(out).suffix.lower().removeprefix("."))
     if kind == "mat":
-        _write_mat(results, out)
+        _write_mat(results, out, history)
     elif kind == "json":
-        write_text(out, to_json(results))
+        write_text(out, to_json(results, history=history))
     else:
-        write_text(out, marked_for_excel(to_csv(results)))
+        write_text(out, marked_for_excel(to_csv(results, history=history)))
 
 
 def marked_for_excel(text: str) -> str:
@@ -36,29 +44,37 @@ def checked_format(kind: str) -> str:
     return kind
 
 
-def to_csv(results: Results) -> str:
+def to_csv(results: Results, *, history: bool = False) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(results.column_names())
-    writer.writerows(map(_inert, row.values()) for row in results.rows())
+    names, rows = _table(results, history)
+    writer.writerow(names)
+    writer.writerows(map(_inert, row.values()) for row in rows)
     return text.getvalue()
 
 
-def to_json(results: Results) -> str:
+def to_json(results: Results, *, history: bool = False) -> str:
+    if history:
+        return (
+            json.dumps(_provenance(results) | {"history": history_rows(results)}, indent=2) + "\n"
+        )
     points = [
-        result.row() | {"position_errors": result.counts.position_errors.tolist()}
-        for result in results.points
+        row | {"position_errors": result.counts.position_errors.tolist()}
+        for result, row in zip(results.points, results.rows(), strict=True)
     ]
     return json.dumps(_provenance(results) | {"points": points}, indent=2) + "\n"
 
 
-def _write_mat(results: Results, out: PathLike) -> None:
+def _write_mat(results: Results, out: PathLike, history: bool) -> None:
     from scipy.io import savemat
 
+    names, rows = _table(results, history)
     # MATLAB rounds arithmetic on integers, so bit_errors ./ frames would come out as 0.
     variables: dict[str, Any] = {
-        name: column.astype(object if column.dtype.kind == "U" else float)
-        for name, column in results.columns().items()
+        re.sub(r"\W", "_", name, flags=re.ASCII): column.astype(
+            object if column.dtype.kind == "U" else float
+        )
+        for name, column in to_arrays(rows, names).items()
     }
     variables["provenance_json"] = json.dumps(_provenance(results))
     with replacing(out) as scratch, scratch.open("wb") as file:
@@ -66,7 +82,13 @@ def _write_mat(results: Results, out: PathLike) -> None:
 
 
 def _provenance(results: Results) -> dict[str, Any]:
-    return {"origin": results.subject.origin, **vars(results.subject), "runs": results.runs}
+    subject, notes = results.subject, [note._asdict() for note in results.notes]
+    return {"origin": subject.origin, **asdict(subject), "runs": results.runs, "notes": notes}
+
+
+def _table(results: Results, history: bool) -> tuple[list[str], list[dict[str, Cell]]]:
+    rows = history_rows(results) if history else results.rows()
+    return list(rows[0]) if rows else results.column_names(), rows
 
 
 def _inert(cell: Cell) -> Cell:

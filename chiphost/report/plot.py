@@ -2,7 +2,9 @@
 
 import itertools
 import re
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from chiphost.bench.axes import EBN0, in_order
 from chiphost.campaign.results import Results
 from chiphost.campaign.store import is_result_file, load_results
 from chiphost.errors import InputError
 from chiphost.inputs.files import PathLike, replacing
-from chiphost.report.curves import COLOURS, X_TITLES, Y_TITLES, Curve, Mark, axis_named, curves_of
+from chiphost.report.curves import (
+    COLOURS,
+    MEANINGS,
+    Y_TITLES,
+    Curve,
+    Kind,
+    Mark,
+    axis_named,
+    curves_of,
+    legend,
+    x_axis,
+)
 from chiphost.report.outside_curves import load_outside_curves
 
 FORMATS = ("png", "svg", "pdf")
@@ -25,7 +39,8 @@ FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^PX"
 _LINES = {"measured": "-", "simulated": "--", "external": ":"}
 _MAX_LEGEND = 24
-_LOG_AXES = {"decode_time_s": ("decode time", "s"), "energy_per_bit_j": ("energy per bit", "J")}
+_LEGEND_COLUMNS = 95
+_SYMBOLS: dict[Kind, str] = {"bound": "v", "unsound": "x", "unstable": "h", "corner": "*"}
 _TYPESET = {"ebn0_db": "$E_b/N_0$ (dB)", "v_gamma": r"$V_\gamma$ (V)"}
 
 
@@ -50,16 +65,19 @@ def plot(
         each if isinstance(each, Results) or not is_result_file(each) else load_results(each)
         for each in listed
     ]
-    axis = axis_named(x) if x else _default_axis([s for s in loaded if isinstance(s, Results)])
+    own = [each for each in loaded if isinstance(each, Results)]
+    axis = axis_named(x, [p for each in own for p in each.points]) if x else _default_axis(own)
     curves: list[Curve] = []
     for source in loaded:
         if not isinstance(source, Results):
             curves += load_outside_curves(source, x=axis, y=y)
         elif found := curves_of(source.points, x=axis, y=y):
-            taken = {curve.title for curve in curves}
+            taken = {(curve.label, curve.origin, curve.details) for curve in curves}
             name = source.path.stem if source.path else len(curves)
             curves += [
-                Curve(f"{name}: {c.label}", c.origin, c.marks) if c.title in taken else c
+                replace(c, label=f"{name}: {c.label}")
+                if (c.label, c.origin, c.details) in taken
+                else c
                 for c in found
             ]
         else:
@@ -69,7 +87,7 @@ def plot(
 
 def curve_figure(curves: Sequence[Curve], *, x: str, y: str = "ber", title: str = "") -> Figure:
     # The legend goes below, where it can never hide a point.
-    figure = Figure(figsize=(6.8, 4.4 + 0.2 * min(len(curves), _MAX_LEGEND)), layout="constrained")
+    figure = Figure(figsize=(6.8, 4.7 + 0.2 * min(len(curves), _MAX_LEGEND)), layout="constrained")
     axes = figure.subplots()
     handles = draw_curves(axes, curves, x=x, y=y)
     axes.set_title(as_text(title), fontsize=11, wrap=True)
@@ -80,15 +98,19 @@ def curve_figure(curves: Sequence[Curve], *, x: str, y: str = "ber", title: str 
 def draw_curves(axes: Axes, curves: Sequence[Curve], *, x: str, y: str = "ber") -> list[Line2D]:
     """Returns the legend's entries, which say of each curve whether it is simulated."""
     handles = []
+    curves, shared = legend(curves)
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
     for curve, (colour, marker) in zip(curves, styles, strict=False):
         style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4.5}
-        style |= {"linestyle": "" if x == "die_seed" else _LINES[curve.origin], "linewidth": 1.3}
-        handles.append(Line2D([], [], label=as_text(curve.title), **style))
+        style |= {
+            "linestyle": "" if x_axis(x).unit == "count" else _LINES[curve.origin],
+            "linewidth": 1.3,
+        }
+        handles.append(Line2D([], [], label=_wrapped(curve.title), **style))
         place, value, low, high = np.reshape([m[:4] for m in curve.of_kind("estimate")], (-1, 4)).T
         spread = (value - low, high - value) if (high > low).any() else None
         axes.errorbar(place, value, spread, elinewidth=0.8, capsize=2, **style)
-        for kind, symbol in (("bound", "v"), ("unsound", "x")):
+        for kind, symbol in _SYMBOLS.items():
             place, value = np.reshape([mark[:2] for mark in curve.of_kind(kind)], (-1, 2)).T
             axes.plot(place, value, symbol, color=colour, markerfacecolor="none", markersize=7)
     if len(handles) > _MAX_LEGEND:
@@ -96,7 +118,9 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], *, x: str, y: str = "ber") 
         rest = f"and {len(curves) - _MAX_LEGEND + 1} more ({origins})"
         handles[_MAX_LEGEND - 1 :] = [Line2D([], [], linestyle="", label=rest)]
     _format_axes(axes, x, y)
-    return handles + _key([mark for curve in curves for mark in curve.marks])
+    handles += _key([mark for curve in curves for mark in curve.marks])
+    conditions = Line2D([], [], linestyle="", label=_wrapped(f"Conditions: {', '.join(shared)}"))
+    return [*handles, conditions] if shared else handles
 
 
 def save_figure(figure: Figure, out: PathLike) -> None:
@@ -114,38 +138,37 @@ def as_text(text: str) -> str:
     return f" {plain}" if plain.startswith("_") else plain
 
 
+def _wrapped(text: str) -> str:
+    return "\n".join(map(as_text, textwrap.wrap(text, _LEGEND_COLUMNS)))
+
+
 def _key(marks: list[Mark]) -> list[Line2D]:
     drawn = {mark.kind for mark in marks if mark.high > mark.low}
-    meanings = (
-        ("estimate", "|", "bars: 95 % intervals"),
-        ("bound", "v", "no errors: upper end of the 95 % interval"),
-        ("unsound", "x", "not sound: a few importance weights dominate"),
-    )
+    style: dict[str, Any] = {"color": "grey", "linestyle": "", "fillstyle": "none"}
     return [
-        Line2D([], [], color="grey", linestyle="", marker=marker, fillstyle="none", label=label)
-        for kind, marker, label in meanings
+        Line2D([], [], marker=_SYMBOLS.get(kind, "|"), label=label, **style)
+        for kind, label in MEANINGS.items()
         if kind in drawn
     ]
 
 
 def _format_axes(axes: Axes, x: str, y: str) -> None:
-    axes.set(yscale="log", xlabel=_TYPESET.get(x, X_TITLES[x]), ylabel=Y_TITLES[y])
-    if x in _LOG_AXES:
-        name, unit = _LOG_AXES[x]
-        axes.set(xscale="log", xlabel=name)
+    axis = x_axis(x)
+    axes.set(yscale="log", xlabel=_TYPESET.get(x, as_text(axis.title)), ylabel=Y_TITLES[y])
+    if axis.logarithmic:
+        axes.set(xscale="log", xlabel=axis.symbol)
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axes.xaxis.set_major_formatter(EngFormatter(unit))
+        axes.xaxis.set_major_formatter(EngFormatter(axis.unit))
         axes.xaxis.set_minor_formatter(NullFormatter())
-    elif x == "die_seed":
+    elif axis.unit == "count":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(which="major", linewidth=0.5, alpha=0.6)
     axes.grid(which="minor", linewidth=0.3, alpha=0.3)
 
 
 def _default_axis(results: list[Results]) -> str:
-    for axis in X_TITLES:
-        swept = any(axis in each.swept_axes() for each in results)
-        if swept and all(axis in p.point.values() for each in results for p in each.points[:1]):
+    for axis in in_order({axis for each in results for axis in each.swept_axes()}):
+        if all(axis in p.point.values() for each in results for p in each.points[:1]):
             return axis
-    return "ebn0_db"
+    return EBN0.column

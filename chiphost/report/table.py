@@ -1,25 +1,32 @@
 """Results as columns of text, for a terminal or a window."""
 
+import math
 from collections.abc import Callable, Sequence
 
-from chiphost.campaign.point import AXES, describe
+from chiphost.bench.axes import EBN0, axis_of
 from chiphost.campaign.results import PointResult, swept_axes
 from chiphost.campaign.statistics import Estimate, effective_samples
 from chiphost.inputs.quantities import format_quantity
+from chiphost.report.curves import details_of, main_phrases
 
 Columns = dict[str, list[str]]
 
 
 def caption(points: Sequence[PointResult]) -> str:
-    """Who made these numbers, and every setting that they share."""
+    """Who made these numbers, and every condition that they share."""
     subject, swept = points[0].subject, shown_axes(points)
-    shared = [
-        describe(axis, _axis_value(points[0], axis))
-        for axis in points[0].point.values()
-        if axis not in swept
-    ]
+    kinds = {tuple(each.conditions.facts().values()): each for each in points}.values()
+    details = (detail for each in kinds for detail in details_of(each, swept))
+    stated = dict.fromkeys(d.text for d in details if not d.routine and d.key != "count")
     bits = f"{subject.counted_bits} bits counted of {subject.n}"
-    return ", ".join([f"{subject.origin.upper()}: {subject.label}", *shared, bits])
+    shared = [*main_phrases(points[0], swept), bits, *stated]
+    return ", ".join([f"{subject.origin.upper()}: {subject.label}", *shared])
+
+
+def cautions(points: Sequence[PointResult]) -> list[str]:
+    """What a reader must know before quoting these points."""
+    counts = {text: sum(map(applies, points)) for text, applies in _CAUTIONS.items()}
+    return [f"{n:,} point{'s' * (n > 1)}: {text}" for text, n in counts.items() if n]
 
 
 def axis_columns(points: Sequence[PointResult]) -> Columns:
@@ -29,15 +36,13 @@ def axis_columns(points: Sequence[PointResult]) -> Columns:
     }
 
 
-def axis_heading(axis: str) -> str:
-    return AXES[axis].removesuffix(" (s)")
+def axis_heading(column: str) -> str:
+    return axis_of(column).heading
 
 
-def axis_cell(result: PointResult, axis: str) -> str:
-    if getattr(result.point, axis) is None:
-        return ""
-    value = _axis_value(result, axis)
-    return format_quantity(value, "s") if axis == "decode_time_s" else f"{value:.12g}"
+def axis_cell(result: PointResult, column: str) -> str:
+    value = result.achieved(column)
+    return "" if value is None else axis_of(column).cell(value)
 
 
 def filled_columns(
@@ -49,17 +54,29 @@ def filled_columns(
 
 def _rate(result: PointResult, estimate: Estimate) -> str:
     if result.counts.frame_errors:
-        return f"{estimate.value:.2e}" + ("" if result.sound else " unsound")
+        flag = " unsound" if not result.sound else " unstable" if result.stable is False else ""
+        return f"{estimate.value:.2e}{flag}"
     return "unknown" if result.tilt else f"< {estimate.high:.1e}"
 
 
 def _interval(result: PointResult, estimate: Estimate) -> str:
-    return f"{estimate.low:.2e}–{estimate.high:.2e}" if result.sound else "none"
+    trusted = result.sound and result.stable is not False
+    return f"{estimate.low:.2e}–{estimate.high:.2e}" if trusted else "none"
 
 
 def _raw_ber(result: PointResult) -> str:
     bits = result.counts.frames * result.subject.n
     return "" if result.tilt else f"{result.counts.raw_errors / bits:.2e}"
+
+
+def _power(result: PointResult) -> str:
+    power = result.power
+    if power is None or power.watts is None:
+        return "unresolved" if power else ""
+    if power.error_w is not None:
+        percent = math.ceil(1000 * power.error_w / power.watts) / 10
+        return f"{format_quantity(power.watts, 'W')} ± {percent:g} %"
+    return format_quantity(power.watts, "W") + " idle" * (power.method == "between-batches")
 
 
 def _optional(value: float | None, unit: str) -> str:
@@ -71,6 +88,7 @@ RATE_CELLS: dict[str, Callable[[PointResult], str]] = {
     "BER, 95 %": lambda r: _interval(r, r.ber),
     "FER": lambda r: _rate(r, r.fer),
     "FER, 95 %": lambda r: _interval(r, r.fer),
+    "corner": lambda r: r.corner or "",
     "raw BER": _raw_ber,
     "weighted ESS": lambda r: f"{effective_samples(r.counts.weighted_bits):.0f}" if r.tilt else "",
 }
@@ -78,17 +96,29 @@ EFFORT_CELLS: dict[str, Callable[[PointResult], str]] = {
     "frames": lambda r: f"{r.counts.frames:,}",
     "failed": lambda r: f"{r.counts.frame_errors:,}",
     "frames/s": lambda r: f"{r.counts.frames / r.elapsed_s:,.0f}" if r.elapsed_s else "",
-    "power": lambda r: _optional(r.power_w, "W"),
-    "energy/bit": lambda r: _optional(r.energy_per_bit_j, "J"),
+    "power": _power,
+    "energy/bit": lambda r: _optional(r.decoding_energy_j, "J"),
     "retries": lambda r: f"{r.retries:,}" if r.retries else "",
+    "dropouts": lambda r: f"{r.dropouts:,}" if r.dropouts else "",
     "stopped by": lambda r: r.stopped_by or "unfinished",
 }
 
 
-def _axis_value(result: PointResult, axis: str) -> float:
-    achieved = result.decode_time_s if axis == "decode_time_s" else None
-    return achieved or result.point.values()[axis]
+_CAUTIONS: dict[str, Callable[[PointResult], bool]] = {
+    "unstable. The error rate changed during the point, so it has no interval; "
+    "`chiphost export --history` shows how.": lambda r: r.stable is False,
+    "outputs that stick, although the chip works at the bench file's own settings.": (
+        lambda r: bool(r.corner)
+    ),
+    "the chip's output dropped out, and those frames were played again.": lambda r: r.dropouts > 0,
+    "the meter cannot resolve the core's power. A longer decode time, a faster shift clock or a "
+    "larger nplc would help.": lambda r: bool(r.power and r.power.method == "unresolved"),
+    "power was read with the core in reset, so it is not the power of decoding.": (
+        lambda r: bool(r.power and r.power.method == "between-batches")
+    ),
+    "frames from more than one firmware build.": lambda r: len(r.conditions.builds) > 1,
+}
 
 
 def shown_axes(points: Sequence[PointResult]) -> list[str]:
-    return swept_axes(points)[::-1] or ["ebn0_db"]
+    return swept_axes(points)[::-1] or [EBN0.column]

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
+from chiphost.bench.axes import in_order
 from chiphost.campaign.plan import Plan
-from chiphost.campaign.point import AXES, Point
+from chiphost.campaign.point import Point
 from chiphost.campaign.progress import Progress
 from chiphost.campaign.results import PointResult, Results, Subject
 from chiphost.campaign.runner import run_campaign
@@ -29,7 +30,7 @@ def read_results(path: Path) -> Results:
 
 def _with_estimates(results: Results) -> Results:
     for each in results.points:
-        _ = each.ber, each.fer
+        _ = each.ber, each.fer, each.stable
     return results
 
 
@@ -76,9 +77,8 @@ class Campaign(QObject):
             "running the campaign", lambda: self._run(plan), self._finished, otherwise=self._failed
         )
         self._enter("running")
-        # A plan's keys are the axes' names without their units.
-        sweeps = {axis: getattr(plan, axis.removesuffix("_db").removesuffix("_s")) for axis in AXES}
-        self.started.emit([axis for axis, values in sweeps.items() if len(values or ()) > 1])
+        swept = (axis.column for axis, values in plan.sweeps().items() if len(values) > 1)
+        self.started.emit(in_order(swept))
 
     def pause(self) -> None:
         self._station.control.pause()

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from chiphost.arrays import U8
-from chiphost.bench.file import V_GAMMA
 from chiphost.campaign.replay import replay_on_bench, replay_on_decoder
 from chiphost.campaign.results import PointResult
 from chiphost.errors import InputError
@@ -35,10 +34,7 @@ def ask_reference(result: PointResult, frame: FailedFrame, *, rule: str, gamma: 
 def ask_chip(station: Station, result: PointResult, frame: FailedFrame) -> Opinion:
     code = _code_of(result.subject.matrix)
     with station.powered() as bench:
-        volts, seconds = bench.biases[V_GAMMA], bench.decode_time
-        answers = replay_on_bench(bench, code, result, [frame] * REPLAYS)
-        bench.set_bias(V_GAMMA, volts)
-        bench.set_decode_time(seconds)
+        answers, unrestored = replay_on_bench(bench, code, result, [frame] * REPLAYS)
         chip = f"chip {bench.chip_id}"
         if result.point.die_seed is not None and not bench.file.link:
             chip = f"die {result.point.die_seed}"
@@ -48,7 +44,9 @@ def ask_chip(station: Station, result: PointResult, frame: FailedFrame) -> Opini
         code,
         answers[0],
         f"Of {REPLAYS} replays on {chip} ({origin}), {same} gave the same wrong answer "
-        f"and {right} were right. The first is shown.",
+        f"and {right} were right. The first is shown."
+        + f" Not restored: {'; '.join(unrestored)}."
+        * bool(unrestored),
     )
 
 

@@ -12,7 +12,7 @@ from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 from chiphost.bench.bench import Bench, open_bench
 from chiphost.bench.file import SIM
 from chiphost.bench.hardware import HardwareRig
-from chiphost.bench.rig import SupplyReading
+from chiphost.bench.readings import SupplyReading
 from chiphost.campaign.progress import RunControl
 from chiphost.errors import ChiphostError, InputError, NotSafeError
 from gui.control.dangers import Dangers

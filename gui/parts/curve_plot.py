@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,7 @@ from PyQt5.QtCore import QPointF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QGuiApplication, QPen
 from PyQt5.QtWidgets import QWidget
 
-from chiphost.inputs.quantities import format_quantity
-from chiphost.report.curves import COLOURS, X_TITLES, Y_TITLES, Curve, Mark
+from chiphost.report.curves import COLOURS, MEANINGS, Y_TITLES, Curve, Mark, x_axis
 from gui.parts.axes import log_ticks, plot_area, power_of_ten
 from gui.parts.basics import column
 from gui.parts.theme import PAPER
@@ -24,7 +22,7 @@ _LINES = {
     "simulated": Qt.PenStyle.DashLine,
     "external": Qt.PenStyle.DotLine,
 }
-_LOG_UNITS = {"decode_time_s": "s", "energy_per_bit_j": "J"}
+_SYMBOLS = {"bound": "t", "unsound": "x", "unstable": "+", "corner": "star"}
 _CROWD = 150  # marks; beyond this, wide dashed lines cost too much to paint
 _HOVER_PIXELS = 14
 
@@ -64,7 +62,7 @@ class _Layer:
         for style, curve in curves:
             for mark in curve.marks:
                 across, up = _across(mark, x), math.log10(mark.value)
-                symbol = {"bound": "t", "unsound": "x"}.get(mark.kind, style.marker)
+                symbol = _SYMBOLS.get(mark.kind, style.marker)
                 spots.append((across, up, symbol, mark.kind == "bound"))
                 if mark.kind == "estimate":
                     line += [] if x == "die_seed" else [(across, up)]
@@ -118,7 +116,7 @@ class CurvePlot(QWidget):
         if self._axes != (x, y):
             self._axes, self._following = (x, y), True
             self.area.setLabel("left", Y_TITLES[y])
-            self.area.setLabel("bottom", X_TITLES[x].removesuffix(f" ({_LOG_UNITS.get(x)})"))
+            self.area.setLabel("bottom", x_axis(x).heading)
         grouped = defaultdict(list)
         for place, curve in enumerate(curves):
             style = Style.of(place, curve)
@@ -148,8 +146,8 @@ class CurvePlot(QWidget):
     def _set_ticks(self) -> None:
         across, up = self._box.viewRange()
         self.area.getAxis("left").setTicks(log_ticks(up[0], up[1], power_of_ten))
-        unit = _LOG_UNITS.get(self._axes[0])
-        named = unit and log_ticks(across[0], across[1], partial(format_quantity, unit=unit))
+        axis = x_axis(self._axes[0])
+        named = log_ticks(across[0], across[1], axis.cell) if axis.logarithmic else None
         self.area.getAxis("bottom").setTicks(named)
 
     def _hover(self, position: QPointF) -> None:
@@ -172,7 +170,7 @@ def _pixel_ratio() -> float:
 
 
 def _across(mark: Mark, x: str) -> float:
-    if x not in _LOG_UNITS:
+    if not x_axis(x).logarithmic:
         return mark.x
     return math.log10(mark.x) if mark.x > 0 else math.nan
 
@@ -180,7 +178,7 @@ def _across(mark: Mark, x: str) -> float:
 def _describe(mark: Mark) -> str:
     if mark.kind == "bound":
         return f"no errors; under {mark.high:.1e}"
-    if mark.kind == "unsound":
-        return f"{mark.value:.2e}, not sound"
+    if mark.kind != "estimate":
+        return f"{mark.value:.2e}, {MEANINGS[mark.kind]}"
     interval = f" (95 %: {mark.low:.2e} to {mark.high:.2e})" if mark.high > mark.low else ""
     return f"{mark.value:.2e}{interval}"

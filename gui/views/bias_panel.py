@@ -42,7 +42,8 @@ class BiasRow:
             self.read_back.setText(NO_READING)
             return
         found = readings.read_back[self._name]
-        self.set_point.setText(f"{bench.biases[self._name]:.4f} V")
+        volts = bench.biases[self._name]
+        self.set_point.setText("unknown" if volts is None else f"{volts:.4f} V")
         self.read_back.setText("not wired" if found is None else f"{found:.4f} V")
 
     def _set(self) -> None:

@@ -49,7 +49,7 @@ class PointsTable(Page):
             next((each for each in points if each.tilt and not each.sound), points[0]),
         ]
         cells = {
-            table.axis_heading(axis): partial(table.axis_cell, axis=axis) for axis in self._axes
+            table.axis_heading(axis): partial(table.axis_cell, column=axis) for axis in self._axes
         } | (table.RATE_CELLS | table.EFFORT_CELLS)
         texts = table.filled_columns(sample, cells)
         makers = [cells[name] for name in texts]

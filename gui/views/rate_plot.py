@@ -5,8 +5,7 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QComboBox
 
-from chiphost.campaign.point import AXES
-from chiphost.report.curves import X_TITLES, Y_TITLES, curves_of
+from chiphost.report.curves import ENERGY, X_TITLES, Y_TITLES, curves_of, legend, x_axis
 from chiphost.report.plot import FORMATS, curve_figure, save_figure
 from gui.control.campaign import Campaign
 from gui.control.overlays import Basis
@@ -56,7 +55,7 @@ class RatePlot(Page):
         basis = self._basis(campaign)
         curves = own + overlays.curves(basis, x=x, y=y, span=span)
         self.plot.draw(curves, x=x, y=y, expected=basis.ebn0 if x == "ebn0_db" else ())
-        self.compare.show_legend(curves)
+        self.compare.show_legend(legend(curves).curves)
         self.export.setEnabled(bool(curves))
         if points and not own:
             self._hint = f"This campaign has no points to draw against {self.x_axis.currentText()}."
@@ -79,7 +78,10 @@ class RatePlot(Page):
 
     def _choose_axis(self, swept: list[str]) -> None:
         """Against an axis that is not swept, every curve would be a single point."""
-        if swept and self.x_axis.currentData() in AXES.keys() - swept:
+        for each in swept:
+            if self.x_axis.findData(each) < 0:
+                self.x_axis.addItem(x_axis(each).title, each)
+        if swept and self.x_axis.currentData() not in (*swept, ENERGY.column):
             self.x_axis.setCurrentIndex(self.x_axis.findData(swept[0]))
 
     def _point(self, text: str) -> None:

@@ -55,7 +55,7 @@ def test_a_finished_campaign_runs_nothing_again(tmp_path):
 @pytest.mark.parametrize("feed", ["generate", "stream"])
 @pytest.mark.parametrize("options", [{"count": "info"}, {"importance": True, "max_frames": 2000}])
 def test_the_mock_bench_gives_the_counts_of_sim(transport, feed, options):
-    plan = Plan(ebn0=4, v_gamma=0.8, decode_time="833ns", **options)
+    plan = Plan(ebn0=4, v_gamma=0.8, decode_time="833ns", power=False, **options)
     expected = run_campaign(plan)
     with MockBench(transport=transport, feed=feed) as mock:
         found = run_campaign(plan.replace(bench=mock.bench_file))
@@ -175,7 +175,8 @@ def test_failed_frames_replay_exactly():
     assert all((f.sent != f.decoded).any() for f in frames)
     assert not results.code.syndrome([f.sent for f in frames]).any()
     with open_bench() as bench:
-        again = replay_on_bench(bench, results.code, point, frames)
+        again, unrestored = replay_on_bench(bench, results.code, point, frames)
+    assert not unrestored
     assert (again == [f.decoded for f in frames]).all()
 
     results = run_campaign(Plan(ebn0=3, decoder="min-sum", iterations=3))

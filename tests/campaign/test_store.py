@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from chiphost import InputError, Plan, export, load_results, plot, run_campaign
+from chiphost import InputError, Plan, add_note, export, load_plan, load_results, plot, run_campaign
 from tests.campaign.tallies import tallies
 
 
@@ -48,7 +48,7 @@ def test_another_matrix_is_refused(tmp_path):
 
 
 DAMAGE = {
-    "newer chiphost": lambda path: execute(path, "PRAGMA user_version = 2"),
+    "newer chiphost": lambda path: execute(path, "PRAGMA user_version = 3"),
     "not a chiphost result": lambda path: execute(path, "PRAGMA application_id = 0"),
     "is not a chiphost": lambda path: path.write_text("my notes"),
     "damaged": lambda path: path.write_bytes(path.read_bytes()[:9000]),
@@ -94,3 +94,30 @@ def test_no_output_overwrites_a_result_file(plan, tmp_path):
         with pytest.raises(InputError, match="not overwritten"):
             write()
     assert tallies(load_results(disguised)) == tallies(results)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="only POSIX ties locks to the process")
+def test_looking_at_a_file_keeps_the_locks_that_this_process_holds_on_it(plan, tmp_path):
+    results = load_results(plan.out)
+    intrude = (
+        "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
+    )
+    with closing(sqlite3.connect(plan.out, isolation_level=None)) as database:
+        database.execute("BEGIN IMMEDIATE")
+        load_results(plan.out)
+        plot(plan.out, tmp_path / "a.png")
+        for mistake in (
+            lambda: export(results, plan.out, format="csv"),
+            lambda: load_plan(plan.out),
+        ):
+            with pytest.raises(InputError):
+                mistake()
+        done = subprocess.run([sys.executable, "-c", intrude, plan.out], capture_output=True)
+    assert b"database is locked" in done.stderr
+
+
+def test_a_note_can_be_added_during_the_campaign(tmp_path):
+    plan = Plan(ebn0=1, out=tmp_path / "a.sqlite")
+    results = run_campaign(plan, on_progress=lambda _: add_note(plan.out, "door opened"))
+    assert results.notes == load_results(plan.out).notes
+    assert results.notes[0].text == "door opened"

@@ -56,7 +56,7 @@ def test_a_sweep_gives_the_counts_of_sim_and_the_published_energy(options):
     ],
 )
 def test_link_faults_change_no_count(feed, frames, faults):
-    plan = Plan(ebn0=3, min_frame_errors=0, max_frames=frames)
+    plan = Plan(ebn0=3, min_frame_errors=0, max_frames=frames, power=False)
     # The mock is faster than a board, so the host need not wait as long for a lost packet.
     quick = {"link": {"timeout": 0.1, "baud": "100M"}}
     quick["timing"] = {"shift_clock": "25 MHz" if feed == "stream" else "2 MHz"}

@@ -52,7 +52,8 @@ def test_no_errors_show_as_a_bound_and_every_curve_says_simulated(results):
     assert RATE_CELLS["BER"](results.points[2]).startswith("<")
     assert caption(results.points).startswith("SIMULATED")
     legend = [each.get_text() for each in curve_figure(curves, x="ebn0_db").legends[0].texts]
-    assert [each.endswith("(simulated)") for each in legend] == [True, True, False, False]
+    assert [each.endswith("(simulated)") for each in legend] == [True, True, False, False, False]
+    assert legend[-1].startswith("Conditions: v_limit = 2 V")
 
 
 def test_an_unsound_estimate_is_kept_off_the_curve():

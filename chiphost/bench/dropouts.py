@@ -1,0 +1,142 @@
+"""Telling a chip that has stopped answering from one that decodes badly at these settings."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chiphost.arrays import U32
+from chiphost.errors import FaultError
+
+RUN = 8  # identical wrong answers in a row that must never pass unexplained
+# In generate mode the board takes turns between requests, which can cut such a run in two.
+_SUSPICIOUS_RUN = RUN // 2
+WINDOW = 48  # a working output holds one level through this many codewords with probability 2^-47
+
+_PLAYS = 4  # of the same frames, before they are given up
+_RECOVERY_TIME = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+class Symptom(NamedTuple):
+    frames: np.typing.NDArray[np.bool_]  # where each suspicious stretch begins
+    constant: bool  # RUN identical answers in a row, to codewords that differ
+    stuck: int  # mask of the latched bits that held one level through a window
+
+    def repeats(self, other: "Symptom") -> bool:
+        shared = np.count_nonzero(self.frames & other.frames)
+        return bool(2 * shared >= np.count_nonzero(self.frames | other.frames))
+
+
+def find_symptom(latched: U32, expected: U32, watched: int) -> Symptom | None:
+    """What, in these answers to random codewords, does not look like a decoder at work."""
+    changes, due = latched[1:] ^ latched[:-1], expected[1:] ^ expected[:-1]
+    frames = np.zeros(len(latched), bool)
+
+    def identical(length: int) -> np.typing.NDArray[np.bool_]:
+        # Two codewords in a row are now and then the same, and then so are two right answers.
+        still = _sliding_or(changes, length - 1) == 0
+        return np.asarray(still & (_sliding_or(due, length - 1) != 0))
+
+    runs = identical(_SUSPICIOUS_RUN)
+    frames[: len(runs)] = runs
+    stuck = _sliding_or(due, WINDOW - 1) & ~_sliding_or(changes, WINDOW - 1) & np.uint32(watched)
+    frames[: len(stuck)] |= stuck != 0
+    if not frames.any():
+        return None
+    return Symptom(frames, bool(identical(RUN).any()), int(np.bitwise_or.reduce(stuck)))
+
+
+def _sliding_or(words: U32, length: int) -> U32:
+    """The OR of each `length` words in a row."""
+    covered = 1
+    while covered < length:
+        shift = min(covered, length - covered)
+        words, covered = words[shift:] | words[: max(len(words) - shift, 0)], covered + shift
+    return words
+
+
+class Watch:
+    """Stands between a board's answers and the count, for one setting of the bench.
+
+    `ask_at_good_settings(n)` plays n clean random codewords at the bench's power-up settings,
+    returns to the present ones, and gives the latched and the expected words.
+    """
+
+    def __init__(
+        self,
+        ask_at_good_settings: Callable[[int], tuple[U32, U32]],
+        *,
+        watched: int,
+        output_order: Sequence[int],
+    ) -> None:
+        self._ask, self._watched, self._order = ask_at_good_settings, watched, output_order
+        self._constant, self._stuck = False, 0  # what these settings are known to cause
+        self.dropouts = 0  # times that frames were thrown away and played again
+
+    @property
+    def corner(self) -> str | None:
+        """How the chip misbehaves at these settings, although it works at good ones."""
+        if self._constant:
+            return "constant answers"
+        return f"node {self._nodes(self._stuck)} stuck" if self._stuck else None
+
+    def answers(self, play: Callable[[], U32], expected: U32) -> U32:
+        """The chip's own answers, with no dropout among them. Raises if it has none to give."""
+        earlier: Symptom | None = None
+        for number in range(_PLAYS):
+            latched = play()
+            symptom = None if self._constant else self._symptom(latched, expected)
+            if symptom is None:
+                if earlier:
+                    self.dropouts += 1
+                    _log.warning(
+                        "the chip's output dropped out for a moment, so those frames were played "
+                        "again. Check its socket and the Q_out wire: a dropout of a frame or two "
+                        "cannot be told from decoding errors."
+                    )
+                return latched
+            if earlier and symptom.repeats(earlier):
+                break
+            # A chip with noise of its own misbehaves at other frames each time. To tell it from
+            # a loose wire, it must then last as long again at good settings.
+            self._require_life(len(latched) * _PLAYS if number == _PLAYS - 1 else 2 * WINDOW)
+            earlier = symptom
+        # The chip may have died, and come back only for the question at good settings.
+        self._require_life(2 * WINDOW)
+        assert symptom is not None
+        self._constant, self._stuck = symptom.constant, self._stuck | symptom.stuck
+        return latched
+
+    def _symptom(self, latched: U32, expected: U32) -> Symptom | None:
+        return find_symptom(latched, expected, self._watched & ~self._stuck)
+
+    def _require_life(self, frames: int) -> None:
+        symptom = self._symptom_at_good_settings(frames)
+        if symptom and frames <= 2 * WINDOW:
+            time.sleep(_RECOVERY_TIME)
+            symptom = self._symptom_at_good_settings(frames)
+        if symptom and symptom.constant:
+            raise FaultError(
+                "the chip gives the same answer to every frame, even at the bench file's own "
+                "settings: check its supply, its biases and the Q_out wire. These frames were not "
+                "counted."
+            )
+        if symptom:
+            nodes = self._nodes(symptom.stuck)
+            raise FaultError(
+                f"the output of node {nodes} is stuck, so these frames were not counted. If the "
+                f"die itself is at fault, put known_stuck = [{nodes}] in the bench file's [chip] "
+                "table to measure it as it is."
+            )
+
+    def _symptom_at_good_settings(self, frames: int) -> Symptom | None:
+        symptom = find_symptom(*self._ask(frames), self._watched)
+        return symptom if symptom and (symptom.constant or symptom.stuck) else None
+
+    def _nodes(self, mask: int) -> str:
+        nodes = sorted(node for place, node in enumerate(self._order) if mask >> place & 1)
+        return ", ".join(map(str, nodes))
