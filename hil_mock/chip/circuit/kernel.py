@@ -138,7 +138,7 @@ def _advance_nodes(
 
 
 @inlined
-def _charge_cell(rows: Rows, setup: Setup, cell: int, net: Floats, conducting: Floats) -> None:
+def _charge_cell(rows: Rows, setup: Setup, cell: int) -> None:
     """Move a gate by the net current into its capacitor.
 
     Below the threshold the gate moves freely. Above it, z feeds back through each conducting
@@ -146,7 +146,8 @@ def _charge_cell(rows: Rows, setup: Setup, cell: int, net: Floats, conducting: F
     order, and follows a ramp with the true lag. With 2 d ≥ 1 + (b x₀)² + b c it cannot
     overshoot, which matters because a cell with a small γ could not come back.
     """
-    gate = load(rows.gates, cell)
+    row = 2 * (cell & SPARE_CELLS - 1)
+    gate, net, conducting = load(rows.gates, cell), load(rows.spare, row), load(rows.spare, row + 1)
     change, above = net * setup.cell_rate, maximum(gate, _NIL)
     rise = maximum(change, _NIL)
     free = minimum(rise, above - gate)
@@ -231,13 +232,13 @@ def advance_checks(graph: Graph, mirrors: Mirrors, rows: Rows, setup: Setup) -> 
             for cell in range(first, stop):
                 _feed_from_any(mirrors, rows, gamma, cell, at, degree)
                 at += degree << (degree - 2)
-        for cell in range(first, stop):
-            row = 2 * (cell & SPARE_CELLS - 1)
-            _charge_cell(rows, setup, cell, load(rows.spare, row), load(rows.spare, row + 1))
-        for cell in range(first, stop):
-            z = _drain_current(load(rows.gates, cell), setup)
-            store(rows.less_midway, cell, _fused(z, -1.5, load(rows.sources, cell) * 0.5))
-            store(rows.sources, cell, z)
+        for cell in range(first, stop, 2):
+            _charge_cell(rows, setup, cell)
+            _charge_cell(rows, setup, cell + 1)
+    for cell in range(len(rows.gates)):
+        z = _drain_current(load(rows.gates, cell), setup)
+        store(rows.less_midway, cell, _fused(z, -1.5, load(rows.sources, cell) * 0.5))
+        store(rows.sources, cell, z)
 
 
 @inlined
