@@ -18,6 +18,7 @@ from benchmarks.start_up import start_up
 def sections(aff3ct: Path | None) -> dict[str, Callable[[], Iterator[Row]]]:
     return {
         "decoders": partial(kernels.decoders, aff3ct),
+        "layered": partial(kernels.layered, aff3ct),
         "chip": kernels.chip,
         "scaling": kernels.scaling,
         "overhead": campaigns.overhead,

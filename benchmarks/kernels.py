@@ -7,7 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import Row, best_speed, cpu_seconds, simulation, wimax_code
-from benchmarks.peers import aff3ct_speed, ldpc_speed
+from benchmarks.peers import (
+    TUNED_FOR_32_8,
+    TUNED_FOR_WIMAX,
+    aff3ct_speed,
+    ldpc_speed,
+    tuned_aff3ct_speed,
+)
 from chiphost import open_bench
 from chiphost.model.construct import make_regular_code
 from chiphost.model.decoder import Decoder
@@ -39,6 +45,33 @@ def decoders(aff3ct: Path | None) -> Iterator[Row]:
         if rule == peer_rule and (other := ldpc_speed(code, rule, ebn0_db)):
             ratio = ours.frames_per_second / other.frames_per_second
             yield Row("↳ against `ldpc`", f"{ratio:.0f} × its {other}")
+
+
+def layered(aff3ct: Path | None) -> Iterator[Row]:
+    """Layered offset min-sum, with as many iterations at most as the tuned AFF3CT always runs."""
+    for name, code, ebn0_db, iterations, settings, factor in (
+        ("(32,8)", stand_in_code(), 5, 4, TUNED_FOR_32_8, 1),
+        ("WiMAX (576,288)", wimax_code(), 2.5, 7, TUNED_FOR_WIMAX, 0.5),
+    ):
+        work = f"{name} layered `offset-min-sum`, {iterations} iterations, {ebn0_db} dB"
+        if code is None:
+            yield Row(work, "skipped: set CHIPHOST_REFERENCE_DATA")
+            continue
+        decoder = Decoder(rule="offset-min-sum", schedule="layered", iterations=iterations)
+        ours = best_speed(simulation(code, decoder, ebn0_db))
+        yield Row(work, str(ours))
+        frames = 100_000_000 // code.edges
+        fer, flooding_fer = (
+            simulation(code, each, ebn0_db)(frames=frames).frame_errors / frames
+            for each in (decoder, Decoder(rule="min-sum"))
+        )
+        figure = f"{fer:.4f} and {flooding_fer:.4f}, on the same {frames:,} frames"
+        yield Row("↳ its FER and flooding min-sum's", figure, "no worse", fer <= flooding_fer)
+        if aff3ct:
+            peer = tuned_aff3ct_speed(aff3ct, code, settings, ebn0_db)
+            ratio = ours.frames_per_second / peer.frames_per_second
+            figure = f"{ratio:.2f} × its {peer}"
+            yield Row("↳ against AFF3CT, tuned", figure, f"{factor} ×", ratio >= factor)
 
 
 def chip() -> Iterator[Row]:

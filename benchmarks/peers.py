@@ -1,4 +1,7 @@
-"""Other programs on the same work: flooding, 20 iterations, early stop, random codewords."""
+"""Other programs: on the same work as ours, and AFF3CT also with the settings that suit it best.
+
+The same work is flooding, with 20 iterations, early stop and random codewords.
+"""
 
 import os
 import subprocess
@@ -16,34 +19,56 @@ from chiphost.model.code import Code
 from chiphost.model.counts import Counts
 
 _AFF3CT_RULES = {"min-sum": "MS", "sum-product": "SPA"}
-_AFF3CT_FLAGS = (
-    "-C LDPC -t 1 -i 20 -e 1000000000 --ter-freq 0 --dec-type BP_FLOODING --dec-simd INTER "
-    "--src-type RAND --src-implem FAST --mdm-implem FAST --chn-implem FAST --enc-type LDPC_H"
+_COMMON = (
+    "-C LDPC -t 1 -e 1000000000 --ter-freq 0 --dec-simd INTER --mdm-implem FAST --chn-implem FAST"
 )
+_FLOODING = "-i 20 --dec-type BP_FLOODING --src-type RAND --src-implem FAST --enc-type LDPC_H"
 # The peer gets whichever of these suits it best.
-_AFF3CT_CHOICES = [
+_FLOODING_CHOICES = [
     f"--enc-g-method {method} -F {frames}"
     for method in ("IDENTITY", "LU_DEC")
     for frames in (16, 64)
 ]
+# Fixed point, no encoder (it sends only the all-zero word), and no early stop.
+_TUNED = "--src-type AZCW --dec-implem OMS --dec-no-synd --qnt-implem FAST"
+TUNED_FOR_32_8 = (
+    "--dec-type BP_HORIZONTAL_LAYERED_LEGACY --dec-off 40 -i 4 -p 16 --qnt-bits 12 --qnt-dec 6 "
+    "-F 128 --mnt-red-lazy"
+)
+TUNED_FOR_WIMAX = "--dec-type BP_HORIZONTAL_LAYERED --dec-off 1 -i 7 -p 8 --qnt-bits 6 --qnt-dec 1"
 
 
 @cache
 def aff3ct_speed(binary: Path, code: Code, rule: str, ebn0_db: float) -> Speed:
+    """In float32, on the same work."""
+    flags = f"{_FLOODING} --dec-implem {_AFF3CT_RULES[rule]}"
+    choices = [f"{flags} {choice}" for choice in _FLOODING_CHOICES]
+    return _best_aff3ct(binary, code, ebn0_db, choices, frames=50_000_000 // code.edges)
+
+
+def tuned_aff3ct_speed(binary: Path, code: Code, settings: str, ebn0_db: float) -> Speed:
+    """Its layered offset min-sum in fixed point."""
+    choices = [f"{_TUNED} {settings}"]
+    return _best_aff3ct(binary, code, ebn0_db, choices, frames=150_000_000 // code.edges)
+
+
+def _best_aff3ct(
+    binary: Path, code: Code, ebn0_db: float, choices: list[str], frames: int
+) -> Speed:
     """By processor time, less that of its start-up."""
     # One of its encoders needs the information bits first.
     order = np.argsort(~np.isin(np.arange(code.n), code.info_positions), kind="stable")
     with tempfile.TemporaryDirectory() as folder:
         matrix = Path(folder, "h.alist")
         matrix.write_text(Code.from_dense(code.to_dense()[:, order]).to_alist())
-        command = [str(binary), *_AFF3CT_FLAGS.split(), "--dec-h-path", str(matrix)]
-        command += ["--dec-implem", _AFF3CT_RULES[rule], "-m", str(ebn0_db), "-M", str(ebn0_db)]
-        frames = 50_000_000 // code.edges
-        commands = [command + choice.split() for choice in _AFF3CT_CHOICES]
+        command = [str(binary), *_COMMON.split(), "--dec-h-path", str(matrix)]
+        command += ["-m", str(ebn0_db), "-M", str(ebn0_db)]
+        commands = [command + choice.split() for choice in choices]
         tried = [(speed, each) for each in commands if (speed := _time_aff3ct(each, frames))]
         if not tried:
             raise SystemExit(
-                f"AFF3CT gave no result; it needs aligned new for --dec-simd: {' '.join(command)}"
+                "AFF3CT gave no result; it needs aligned new for --dec-simd, and every precision: "
+                + " ".join(commands[0])
             )
         repeats = [_time_aff3ct(max(tried)[1], 2 * frames) for _ in range(REPEATS)]
     return max(filter(None, repeats))
