@@ -1,145 +1,207 @@
-"""Error-rate curves from a CSV file, as a spreadsheet or another program saved it."""
+"""Error-rate curves from a table that a spreadsheet or another program saved."""
 
-import csv
-import io
 import logging
-import re
-from collections import defaultdict
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
-from chiphost.campaign.point import describe
+from chiphost.bench.axes import Axis
 from chiphost.errors import InputError
-from chiphost.inputs.files import MEGABYTE, PathLike, read_text
-from chiphost.inputs.quantities import parse_quantity
-from chiphost.report.curves import X_TITLES, Curve, Mark
-
-MAX_CSV_BYTES = 64 * MEGABYTE
+from chiphost.inputs.files import PathLike
+from chiphost.inputs.tables import Sheet, readings_of
+from chiphost.report.curves import Curve, Mark, x_axis
+from chiphost.report.outside.headings import Role
+from chiphost.report.outside.points import Point, Remarks, TableReader, account_for
+from chiphost.report.outside.series import (
+    HINT,
+    Choices,
+    ColumnChoice,
+    Series,
+    find_series,
+    parse_choices,
+)
+from chiphost.report.outside.tables import Table, find_tables
 
 _log = logging.getLogger(__name__)
-# Each axis's unit, and the headings for it once case, spaces, signs and any unit are dropped.
-_AXES = {
-    "ebn0_db": ("dB", "(ebn[0o]|snr)(db)?"),
-    "v_gamma": ("V", "v(gamma|γ)v?"),
-    "decode_time_s": ("s", "decod(e|ing)times?"),
-    "gamma": ("", "gamma|γ"),
-    "message_noise": ("", "messagenoise"),
-    "mismatch": ("", "mismatch"),
-    "die_seed": ("", "dieseed"),
-    "energy_per_bit_j": ("", "energyperbitj"),
-}
-_RATES = {"ber": r"ber|bit error rat\w+", "fer": r"fer|bler|(frame|block) error rat\w+"}
-_NOT_A_CURVE = r"raw|low|high|lower|upper|min|max|ci|std|err"
-_NAMING = ("label", "decoder", "matrix", "code", "series", "name", "curve", "iterations")
-_BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)")  # but not a spreadsheet's #DIV/0!
-_HEADER_WITHIN = 30  # lines
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+@dataclass(frozen=True)
+class OutsideCurve:
+    label: str
+    measure: str  # "ber" or "fer"
+    points: list[Point]  # by ascending x
+    # Each of these joins the label if it is needed to tell two curves apart.
+    whereabouts: tuple[str, ...] = ()
 
 
-def load_outside_curves(path: PathLike, *, x: str = "ebn0_db", y: str = "ber") -> list[Curve]:
-    """One curve for each error-rate column and each name in a column such as `decoder`."""
-    header, rows = _table(read_text(path, max_bytes=MAX_CSV_BYTES), path, x, y)
-    axes = {axis: place for axis in _AXES if (place := _axis_column(header, axis)) is not None}
-    if _bare(header[axes[x]]).startswith("snr"):
-        _log.warning(f"{path}: its SNR column is taken to be Eb/N0 in dB")
-    rates, bare = _rate_columns(header, y), [_bare(each) for each in header]
-    along = (x, "energy_per_bit_j", "decode_time_s" if x == "energy_per_bit_j" else x)
-    groups: dict[tuple[str, str], dict[float, Mark]] = defaultdict(dict)
-    for line, cells in rows:
+def load_outside_curves(
+    path: PathLike, *, x: str = "ebn0_db", y: str = "ber", columns: ColumnChoice | None = None
+) -> list[Curve]:
+    """The file's curves, ready to draw. Whatever it holds besides is named in a warning."""
+    curves, zeros = [], Remarks()
+    for curve in read_outside_curves(path, x=x, measures=[y], columns=columns):
+        marks = []
+        for point in curve.points:
+            low = point.value if point.low is None else point.low
+            if high := point.high or point.value:
+                marks.append(Mark.of(point.x, point.value, low, high, sound=point.sound))
+            else:
+                zeros.leave_out(point.line, "a rate of 0 has no place on a log axis")
+        if marks:
+            curves.append(Curve(curve.label, curve.points[0].origin, marks))
+    if not curves:
+        raise InputError(f"{path} has no {y.upper()} values above 0")
+    for remark in zeros:
+        _log.warning(f"{path}: {remark}")
+    return curves
+
+
+def read_outside_curves(
+    path: PathLike, *, x: str, measures: Sequence[str], columns: ColumnChoice | None = None
+) -> list[OutsideCurve]:
+    """A rate that the file does not name is taken as the first of `measures`."""
+    axis, choices = x_axis(x), parse_choices(columns)
+    refusals = []
+    for sheets in readings_of(path):
+        readers = [_SheetReader(sheet, Path(path), axis, measures, choices) for sheet in sheets]
         try:
-            if any(cells[len(header) :]):
-                raise InputError("more cells than headings; quote numbers with a decimal comma")
-            row = cells + [""] * (len(header) - len(cells))
-            named = dict(zip(bare, row, strict=False))
-            for column in (each for each in rates if row[each].lower() not in _BLANKS):
-                values = {
-                    axis: _number(row[place], header[place], _AXES[axis][0])
-                    for axis, place in axes.items()
-                    if axis == x or row[place].lower() not in _BLANKS
-                }
-                mark = _mark(values[x], row[column], header[column], named)
-                if mark is None:
-                    _log.warning(f"{path}, line {line}: a rate of 0 has no place on a log axis")
-                    continue
-                parts = [named[each] for each in _NAMING if named.get(each)] or [Path(path).stem]
-                parts += [header[column]] if len(rates) > 1 else []
-                parts += [describe(*item) for item in values.items() if item[0] not in along]
-                origin = named.get("origin", "")
-                origin = origin if origin in ("simulated", "measured") else "external"
-                if groups[", ".join(parts), origin].setdefault(mark.x, mark) != mark:
-                    raise InputError(
-                        f"a second value at {mark.x:g}; name each curve in a column 'label'"
-                    )
+            curves = [curve for reader in readers for curve in reader.curves()]
         except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    if not groups:
-        raise InputError(f"{path} has no {y.upper()} values under its headings")
-    return [Curve(*name, sorted(marks.values())) for name, marks in groups.items()]
+            # Headings that we know show that the cells were parted rightly.
+            if any(reader.found_headings for reader in readers):
+                raise
+            refusals.append(error)
+            continue
+        remarks = [f"{reader.name}: {remark}" for reader in readers for remark in reader.remarks]
+        if curves:
+            for remark in remarks:
+                _log.warning(remark)
+            return _told_apart(curves)
+        if any(reader.found_headings for reader in readers):
+            wanted = " or ".join(measures).upper()
+            raise InputError("; ".join([f"{path} has no {wanted} values to read", *remarks]))
+    raise (refusals or [_no_headings(path, axis, measures)])[0]
 
 
-def _table(text: str, path: PathLike, x: str, y: str) -> tuple[list[str], list[_Row]]:
-    """The delimiter is the one under which some early row holds both headings."""
-    for delimiter in ";\t,|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = (_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        try:
-            for line, header in rows:
-                if line > _HEADER_WITHIN:
-                    break
-                rates = _rate_columns(header, y)
-                if rates and _axis_column(header, x) not in (None, *rates):
-                    data = (row for row in rows if any(row.cells) and row.cells != header)
-                    return header, [row for row in data if not _COMMENT.match(row.cells[0])]
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    raise InputError(
-        f"{path} is not a result file, and as CSV it has no row of headings with both "
-        f"{X_TITLES[x]!r} and {y.upper()!r}"
+def _no_headings(path: PathLike, axis: Axis, measures: Sequence[str]) -> InputError:
+    return InputError(
+        f"{path} is not a result file, and has no row of headings with both {axis.title!r} and "
+        f"{measures[0].upper()!r} above its numbers: {HINT}"
     )
 
 
-def _bare(heading: str) -> str:
-    return re.sub(r"[(\[].*|[\W_]", "", heading.lower())
+class _SheetReader:
+    def __init__(
+        self, sheet: Sheet, path: Path, x: Axis, measures: Sequence[str], choices: Choices
+    ) -> None:
+        self._sheet, self._x, self._measures, self._choices = sheet, x, measures, choices
+        self._stem = sheet.name or path.stem
+        self.name = f"{path}, sheet {sheet.name!r}" if sheet.name else str(path)
+        self.remarks = Remarks()
+        self.found_headings = False
+
+    def curves(self) -> list[OutsideCurve]:
+        tables = find_tables(self._sheet, any_heading=bool(self._choices))
+        curves: list[OutsideCurve] = []
+        try:
+            for table in tables:
+                curves += self._read(table, may_lack_header=len(tables) == 1)
+        except InputError as error:
+            joint = "," if str(error).startswith("line ") else ":"
+            raise InputError(f"{self.name}{joint} {error}") from None
+        return curves
+
+    def _read(self, table: Table, *, may_lack_header: bool) -> Iterator[OutsideCurve]:
+        readable = table.header or (may_lack_header and table.has_data)
+        found = find_series(table, self._x, self._measures, self._choices) if readable else []
+        self.found_headings |= bool(found and table.header)
+        wanted = [each for each in found if self._measure(each) in self._measures]
+        for each in wanted:
+            if each.rate.is_scaled:
+                self.remarks.notes.append(f"column {each.rate} is scaled, and is not a plain rate")
+        wanted = [each for each in wanted if not each.rate.is_scaled]
+        if not wanted:
+            reason = f"no headings above give both {self._x.symbol} and {self._measures[0].upper()}"
+            account_for(table.rows, self.remarks, reason)
+            return
+        reader = TableReader(table, self._x, self.remarks, spaced=self._sheet.spaced)
+        rates = Counter(map(self._measure, wanted))
+        used = []
+        for series in wanted:
+            measure = self._measure(series)
+            self._note_assumptions(series, measure)
+            has_heading = series.rate.measure and rates[measure] > 1 and not series.title
+            heading = series.rate.heading or f"column {series.rate}" if has_heading else ""
+            curves = reader.curves(series)
+            used += [series] if curves else []
+            sections = len({name.section for name in curves}) > 1
+            for name, points in curves.items():
+                title = self._title(table)
+                section = (name.section or title) if sections else ""
+                names = name.names or (series.title or section or self._stem,)
+                label = ", ".join(filter(None, [*names, heading, *name.conditions]))
+                for run in self._runs(points):
+                    places = f"column {series.rate.place + 1}", f"from line {run[0].line}"
+                    whereabouts = self._sheet.name, title, series.rate.heading, *places
+                    ordered = sorted(run, key=lambda point: point.x)
+                    yield OutsideCurve(label, measure, ordered, whereabouts)
+        reader.account(used)
+
+    def _measure(self, series: Series) -> str:
+        return series.rate.measure or self._measures[0]
+
+    def _title(self, table: Table) -> str:
+        return table.above.filled[0] if table.above and len(table.above.filled) == 1 else ""
+
+    def _note_assumptions(self, series: Series, measure: str) -> None:
+        if series.x.role == Role.SNR:
+            self.remarks.notes.append("its SNR column is taken to be Eb/N0 in dB")
+        if series.x.role == Role.UNNAMED_X:
+            self.remarks.notes.append(f"it does not name its x, which is taken as {self._x.title}")
+        if series.rate.measure is None:
+            self.remarks.notes.append(
+                f"it does not name its y, which is taken as {measure.upper()}"
+            )
+
+    def _runs(self, points: list[Point]) -> list[list[Point]]:
+        """Where x turns back after an empty line, a new curve starts, as in gnuplot's files."""
+        runs: list[list[Point]] = [[]]
+        seen: dict[float, Point] = {}
+        for point in points:
+            run = runs[-1]
+            turns = len(run) > 1 and (point.x - run[-1].x) * (run[1].x - run[0].x) <= 0
+            if point.after_gap and (turns or point.x in seen):
+                runs.append(run := [])
+                seen = {}
+            elif point.x in seen:
+                if seen[point.x][2:5] != point[2:5]:
+                    raise InputError(
+                        f"line {point.line}: a second value at {point.x:g}; if a column tells the "
+                        f"curves apart, {HINT}"
+                    )
+                self.remarks.leave_out(point.line, "the same point again")
+                continue
+            elif turns and (run[-1].x - run[-2].x) * (point.x - run[-1].x) < 0:
+                self.remarks.notes.append(
+                    f"x turns back among the rows from line {run[0].line}, which are taken as one "
+                    "curve; an empty line would part two curves"
+                )
+            run.append(point)
+            seen[point.x] = point
+        return runs
 
 
-def _axis_column(header: list[str], axis: str) -> int | None:
-    found = [i for i, each in enumerate(header) if re.fullmatch(_AXES[axis][1], _bare(each))]
-    return min(found, key=lambda i: _bare(header[i]).startswith("snr"), default=None)
-
-
-def _rate_columns(header: list[str], y: str) -> list[int]:
-    words = [re.sub(r"[^\w-]|_", " ", each.lower()).replace("min-sum", "") for each in header]
-    return [
-        i
-        for i, each in enumerate(words)
-        if re.search(rf"\b({_RATES[y]})\b", each) and not re.search(rf"\b({_NOT_A_CURVE})\b", each)
-    ]
-
-
-def _number(cell: str, heading: str, unit: str) -> float:
-    # No axis or rate runs to thousands, so a comma can only be a decimal one.
-    text = cell.lstrip("'").replace(",", ".")
-    stated = re.search(r"[(\[]\s*(.*?)\s*[)\]]", heading)
-    if unit and stated and text[-1:].isdigit():
-        text += stated[1]
-    return parse_quantity(text, unit)
-
-
-def _mark(x: float, cell: str, heading: str, named: dict[str, str]) -> Mark | None:
-    def rate(text: str) -> float:
-        value = _number(text.rstrip("%"), "", "") / (100 if "%" in text + heading else 1)
-        if not 0 <= value <= 1:
-            raise InputError(f"{heading} is {text}, but an error rate lies between 0 and 1")
-        return value
-
-    value = rate(cell)
-    low, high = (rate(named.get(_bare(heading) + side) or cell) for side in ("low", "high"))
-    if not low <= value <= high:
-        raise InputError(f"{heading} is {cell}, which is outside its own interval")
-    sound = named.get("sound", "").lower() != "false"
-    return Mark.of(x, value, low, high, sound=sound) if high else None
+def _told_apart(curves: list[OutsideCurve]) -> list[OutsideCurve]:
+    for level in range(len(curves[0].whereabouts)):
+        places: dict[tuple[str, str, str], set[str]] = {}
+        keys = [(curve.label, curve.measure, curve.points[0].origin) for curve in curves]
+        for key, curve in zip(keys, curves, strict=True):
+            places.setdefault(key, set()).add(curve.whereabouts[level])
+        curves = [
+            replace(curve, label=f"{curve.label}, {curve.whereabouts[level]}")
+            if len(places[key]) > 1 and curve.whereabouts[level]
+            else curve
+            for key, curve in zip(keys, curves, strict=True)
+        ]
+    return curves

@@ -1,5 +1,6 @@
 from contextlib import suppress
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,6 +22,13 @@ def load(folder, text, encoding="utf-8", **axes):
         "ebn0_db,ber\n-1.5,0.125\n2,1e-3\n",
         "Test, März;;\r\n;;\r\nEb/N0 (dB);BER;FER\r\n-1,5;0,125;0,5\r\n2;1,00E-03;0,01\r\n;;\r\n",
         'sep=,\nEb/No,Bit error rate\n"-1,5","0,125"\n2,"0,001"',
+        "# EbN0 BER FER\n-1.5 1.25e-01 0.5\n2.0 1.0e-03 0.01\n",
+        "Eb/N0 (dB)  bit error rate\n-1,5  0,125\n 2,0  0,001\n",
+        "Eb/N0 in dB,BER (%)\n-1.5,12.5\n2,0.1",
+        "Eb/N0;BER\ndB;%\n-1.5;12.5\n2;0.1",
+        "| $E_b/N_0$ | BER |\n| --- | --- |\n| -1.5 | 0.125 |\n| 2 | 0.001 |",
+        "-1.5, 0.125\n2, 0.001\n",
+        "ebn0,ber\n-1.5,0.125\nebn0,ber\n2,0.001",
         "BER\tEbN0 [dB]\n0.1 %\t2\n12.5%\t-1.5\n#N/A\t3\n",
     ],
 )
@@ -40,6 +48,96 @@ def test_several_curves_by_column_or_by_name(tmp_path):
     assert [(c.label, len(c.marks)) for c in long] == [("a", 2), ("b", 1)]
 
 
+AFF3CT = (
+    "# ** setting = 1\n" * 60
+    + """\
+# -------|-------||------|-----|----------|----------||---------
+#  Es/N0 | Eb/N0 ||  FRA |  FE |      BER |      FER ||    ET/RT
+#   (dB) |  (dB) ||      |     |          |          || (hhmmss)
+# -------|-------||------|-----|----------|----------||---------
+   -4.02 |  2.00 ||  400 | 100 | 8.00e-02 | 2.50e-01 || 00h00'00
+   -2.02 |  4.00 || 2000 | 100 | 1.00e-02 | 5.00e-02 || 00h00'01  x
+# End of the simulation.
+"""
+)
+A, B = [(2, 0.08), (4, 0.01)], [(1, 0.15), (3, 0.04)]
+
+
+def points(curves):
+    return {curve.label: [mark[:2] for mark in curve.marks] for curve in curves}
+
+
+@pytest.mark.parametrize(
+    ("text", "curves", "warning"),
+    [
+        (AFF3CT, {"lab": A}, "columns 1 'Es/N0 (dB)', 3 'FRA', 4 'FE', 6 'FER'"),
+        (AFF3CT * 2, {"lab, from line 65": A, "lab, from line 132": A}, "'FRA'"),
+        ("a,,b,\nX,Y,X,Y\n2,.08,1,.15\n4,.01,3,.04", {"a": A, "b": B}, "taken as Eb/N0"),
+        ("ebn0,BER a,ebn0,BER b\n2,.08,1,.15\n4,.01,3,.04", {"lab, BER a": A, "lab, BER b": B}, ""),
+        ("ebn0,BER (5% mismatch)\n2,.08\n4,.01", {"lab": A}, ""),
+        ("ebn0,BER,BER_stderr\n2,.08,.001\n4,.01,.001", {"lab": A}, "3 'BER_stderr'"),
+        ("iterations,ebn0,BER\n18,2,.08\n7,4,.01", {"lab": A}, "1 'iterations'"),
+        ("iterations,ebn0,BER\n5,2,.08\n5,4,.01", {"5 iterations": A}, ""),
+        ("label,ebn0,BER\na,2,.08\na,4,.01\nTotal,6,.09", {"a": A}, "line 4: a summary"),
+        ("ebn0,BER\n2,.08\n4,.01\nTotal,.09", {"lab": A}, "line 4: no x value"),
+        ("ebn0,BER\n2,.08\n#3,.05\n4,.01", {"lab": A}, "line 3: marked as a comment"),
+        ("seed,7\nebn0,BER\n2,.08\n4,.01\n6,0", {"lab": A}, "line 5: a rate of 0"),
+        ("who,ebn0,BER\na,2,.08\na,4,.01\nb,1,.15\nb,3,.04", {"a": A, "b": B}, ""),
+        ("name,ebn0,BER\na,2,.08\n,4,.01\nb,1,.15\n,3,.04", {"a": A, "b": B}, "name above it"),
+        ("ebn0,BER\na\n2,.08\n4,.01\nb\n1,.15\n3,.04", {"a": A, "b": B}, ""),
+        ("a\nebn0,BER\n2,.08\n4,.01\n\nb\nebn0,BER\n1,.15\n3,.04", {"lab, a": A, "lab, b": B}, ""),
+        ("2 .08\n4 .01\n\n1 .15\n3 .04", {"lab, from line 1": A, "lab, from line 4": B}, "as BER"),
+        ("ebn0,BER\n2,.08\n4,.01\n1,.15\n3,.04", {"lab": sorted(A + B)}, "x turns back"),
+    ],
+    ids=lambda value: value[-40:] if isinstance(value, str) else "",
+)
+def test_each_number_is_drawn_as_it_stands_or_named(text, curves, warning, tmp_path, caplog):
+    assert points(load(tmp_path, text)) == curves
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_every_column_that_names_the_rate_is_a_curve(tmp_path):
+    headings = ["BER SPA", "BER_min_sum", "BER max-log", "BER low bias", "BER2", "uncodedBER"]
+    curves = load(tmp_path, f"Eb/N0,{','.join(headings)}\n2,.1,.2,.3,.4,.5,.6")
+    assert points(curves) == {f"lab, {h}": [(2, i / 10)] for i, h in enumerate(headings, 1)}
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "curves"),
+    [
+        ("dB,a,b\n2,.08,.5\n4,.01,.5", "x=dB,ber=a", {"lab": A}),
+        ("9 2 .08\n9 4 .01\n8 1 .15\n8 3 .04", {"x": 2, "ber": 3, "label": 1}, {"9": A, "8": B}),
+        ("a,u,b,v\n.08,2,.15,1\n.01,4,.04,3", "x=2,ber=1,x=4,ber=3", {"lab, a": A, "lab, b": B}),
+        ("Eb/N0 set,Eb/N0 read,BER\n1,2,.08\n3,4,.01", "x=Eb/N0 read", {"lab": A}),
+    ],
+)
+def test_the_user_can_name_the_columns(text, columns, curves, tmp_path):
+    assert points(load(tmp_path, text, columns=columns)) == curves
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [("x=9", "no column 9"), ("ber=chp", "did you mean 'chip'"), ("z=1", "roles"), (3, "a dict")],
+)
+def test_a_wrong_choice_of_columns_is_explained(columns, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path, "ebn0,chip\n2,.08", columns=columns)
+
+
+def test_every_sheet_of_a_workbook_is_read_as_excel_shows_it(tmp_path, caplog):
+    book = openpyxl.Workbook()
+    book.active.append(["temperature", 25])
+    for name, curve in ("a", A), ("b", B):
+        sheet = book.create_sheet(name)
+        sheet.append([None, "Eb/N0", "BER (%)"])
+        for point in curve:
+            sheet.append([None, *point])
+            sheet.cell(sheet.max_row, 3).number_format = "0.0%"
+    book.save(tmp_path / "lab.xlsx")
+    assert points(load_outside_curves(tmp_path / "lab.xlsx")) == {"a": A, "b": B}
+    assert "sheet 'Sheet': left out line 1" in caplog.text
+
+
 def test_a_unit_in_the_heading_applies(tmp_path):
     (curve,) = load(tmp_path, "Decode time (µs);BER\n2,5;0,1", x="decode_time_s")
     assert curve.marks[0].x == 2.5e-6
@@ -48,12 +146,26 @@ def test_a_unit_in_the_heading_applies(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1,0.1\n2,0.01", "no row of headings"),
+        ("1,0.1,0.2\n2,0.01,0.02", "no row of headings.*--columns"),
+        ("Eb/N0,chip,paper\n1,0.1,0.2", "no row of headings.*--columns"),
+        ("Eb/N0 set,Eb/N0 read,BER\n1,2,0.1", "1 'Eb/N0 set', 2 'Eb/N0 read' could each be"),
+        ("BER a,Eb/N0,BER b,Eb/N0\n0.1,1,0.2,2", "could each be the x axis"),
+        ("ebn0,BER,Es/N0,BER\n2,.08,1,.15", "4 'BER' may be against column 3 'Es/N0'"),
+        ("ebn0,BER,Vgamma,BER\n2,.08,1,.15", "4 'BER' may be against column 3 'Vgamma'"),
+        ("Eb/N0 (linear),BER\n1,0.1", "is in 'linear'"),
+        ("Eb/N0,BER (x1e-3)\n1,0.1", "is scaled"),
+        ("Eb/N0,log10(BER)\n1,-1", "is scaled"),
+        ("EbN0 BER FER\n1 0.1 0.2\n2     0.1", "line 3: 2 values under 3 headings"),
+        ('ebn0,ber,note\n1,0.1,"a\n2,0.01,b\n3,0.001,c', "line 2: a quote is opened"),
+        ("ebn0,ber\n1,<1e-6", "line 2: cannot read '<1e-6'"),
+        ("ebn0,ber,ber_low\n1,0.1,0.2", "line 2: .* outside its own interval"),
+        ("MATLAB 5.0 MAT-file", "is a MATLAB file: save"),
+        ("PK\x03\x04", "not a readable .xlsx"),
         ("Es/N0,BER\n1,0.1", "no row of headings"),
         ("ebn0,ber\n1,0.1\n2,0,01", "line 3: more cells"),
         ("ebn0,ber\n1,150", "line 2: .* between 0 and 1"),
         ("ebn0,ber\n1,0.1\n1,0.2", "line 3: a second value"),
-        ("ebn0,ber\n\none,0.1", "line 3: cannot read 'one'"),
+        ("ebn0,ber\n\none,0.1", "line 3: no x value"),
         ("ebn0,ber\n# a note\n#DIV/0!,0.1", "line 3: cannot read '#DIV"),
         ("ebn0,ber\n", "no BER values"),
     ],
