@@ -41,3 +41,7 @@ Interleave = Annotated[
     typer.Option("--interleave", help="Visit the points in turns, so that drift falls on all."),
 ]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no PNG beside the result file.")]
+Columns = Annotated[
+    str | None,
+    option("Which columns of a table hold what, by heading or number.", "x=1,ber=2,label=3"),
+]

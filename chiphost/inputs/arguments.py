@@ -36,6 +36,11 @@ def expect_flag(value: object, name: str) -> None:
         raise wrong_type(value, name, "True or False")
 
 
+def expect_function(value: object, name: str) -> None:
+    if not (value is None or callable(value)):
+        raise wrong_type(value, name, "a function or None")
+
+
 def as_path(value: object, name: str = "a file's name") -> Path:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str):

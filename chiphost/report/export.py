@@ -5,11 +5,11 @@ import io
 import json
 import re
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from chiphost.campaign.results import Cell, Results, to_arrays
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import as_path, expect, expect_flag
 from chiphost.inputs.files import PathLike, replacing, write_text
 from chiphost.inputs.settings import suggest
 from chiphost.report.history_rows import history_rows
@@ -24,13 +24,37 @@ def export(
 
     The format defaults to the one that the file's name ends in.
     """
-    kind = checked_format(format or Path(out).suffix.lower().removeprefix("."))
+    expect(results, Results, "results", "what run_campaign or load_results returns")
+    expect_flag(history, "history")
+    kind = format_for(out, format)
     if kind == "mat":
-        _write_mat(results, out, history)
+        _write_mat(*_table(results, history), _provenance(results), out)
     elif kind == "json":
         write_text(out, to_json(results, history=history))
     else:
         write_text(out, marked_for_excel(to_csv(results, history=history)))
+
+
+def export_rows(rows: list[dict[str, Cell]], out: PathLike, *, format: str | None = None) -> None:
+    """The same for rows that have no result file behind them."""
+    kind = format_for(out, format)
+    if kind == "mat":
+        _write_mat(list(rows[0]), rows, {}, out)
+    else:
+        text = rows_as_text(rows, kind)
+        write_text(out, marked_for_excel(text) if kind == "csv" else text)
+
+
+def rows_as_text(rows: list[dict[str, Cell]], kind: str) -> str:
+    if kind == "json":
+        return json.dumps({"points": rows}, indent=2) + "\n"
+    return _csv(list(rows[0]), rows)
+
+
+def format_for(out: PathLike, format: str | None) -> str:
+    expect(format, str | None, "format", f"one of {', '.join(FORMATS)}")
+    suffix = as_path(out, "out").suffix
+    return checked_format(format or suffix.lower().removeprefix("."))
 
 
 def marked_for_excel(text: str) -> str:
@@ -45,9 +69,12 @@ def checked_format(kind: str) -> str:
 
 
 def to_csv(results: Results, *, history: bool = False) -> str:
+    return _csv(*_table(results, history))
+
+
+def _csv(names: list[str], rows: list[dict[str, Cell]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    names, rows = _table(results, history)
     writer.writerow(names)
     writer.writerows(map(_inert, row.values()) for row in rows)
     return text.getvalue()
@@ -65,10 +92,11 @@ def to_json(results: Results, *, history: bool = False) -> str:
     return json.dumps(_provenance(results) | {"points": points}, indent=2) + "\n"
 
 
-def _write_mat(results: Results, out: PathLike, history: bool) -> None:
+def _write_mat(
+    names: list[str], rows: list[dict[str, Cell]], provenance: object, out: PathLike
+) -> None:
     from scipy.io import savemat
 
-    names, rows = _table(results, history)
     # MATLAB rounds arithmetic on integers, so bit_errors ./ frames would come out as 0.
     variables: dict[str, Any] = {
         re.sub(r"\W", "_", name, flags=re.ASCII): column.astype(
@@ -76,7 +104,7 @@ def _write_mat(results: Results, out: PathLike, history: bool) -> None:
         )
         for name, column in to_arrays(rows, names).items()
     }
-    variables["provenance_json"] = json.dumps(_provenance(results))
+    variables["provenance_json"] = json.dumps(provenance)
     with replacing(out) as scratch, scratch.open("wb") as file:
         savemat(file, variables, oned_as="column")
 

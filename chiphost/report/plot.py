@@ -1,6 +1,7 @@
 """Error-rate figures. They are built without pyplot, so any thread may draw one."""
 
 import itertools
+import os
 import re
 import textwrap
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from chiphost.bench.axes import EBN0, in_order
 from chiphost.campaign.results import Results
 from chiphost.campaign.store import is_result_file, load_results
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import as_path, expect
 from chiphost.inputs.files import PathLike, replacing
 from chiphost.report.curves import (
     COLOURS,
@@ -32,6 +34,8 @@ from chiphost.report.curves import (
     legend,
     x_axis,
 )
+from chiphost.report.fonts import fallback_fonts
+from chiphost.report.outside.series import ColumnChoice
 from chiphost.report.outside_curves import load_outside_curves
 
 FORMATS = ("png", "svg", "pdf")
@@ -51,26 +55,37 @@ def plot(
     x: str | None = None,
     y: str = "ber",
     title: str = "",
+    columns: ColumnChoice | None = None,
 ) -> None:
-    """Draw results, result files and CSV curves together as PNG, SVG or PDF.
+    """Draw results, result files and tables of outside curves together as PNG, SVG or PDF.
 
     `x` defaults to the first swept axis that all the results have; `y` is "ber" or "fer".
+    `columns` names an outside table's columns, as in "x=1,ber=2", where its headings do not.
     """
-    if y not in Y_TITLES:
+    as_path(out, "out")
+    expect(x, str | None, "x", "the name of an axis")
+    expect(title, str | None, "title", "text")
+    if not isinstance(y, str) or y not in Y_TITLES:
         raise InputError(f"the y axis is 'ber' or 'fer', not {y!r}")
     listed = (
         sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
     )
+    for each in listed:
+        expect(each, Results | str | os.PathLike, "each source", "Results or a file's name")
+    if not listed:
+        raise InputError("there is nothing to draw: sources is empty")
     loaded = [
         each if isinstance(each, Results) or not is_result_file(each) else load_results(each)
         for each in listed
     ]
     own = [each for each in loaded if isinstance(each, Results)]
+    if columns is not None and len(own) == len(loaded):
+        raise InputError("columns applies to tables of outside curves, and none was given")
     axis = axis_named(x, [p for each in own for p in each.points]) if x else _default_axis(own)
     curves: list[Curve] = []
     for source in loaded:
         if not isinstance(source, Results):
-            curves += load_outside_curves(source, x=axis, y=y)
+            curves += load_outside_curves(source, x=axis, y=y, columns=columns)
         elif found := curves_of(source.points, x=axis, y=y):
             taken = {(curve.label, curve.origin, curve.details) for curve in curves}
             name = source.path.stem if source.path else len(curves)
@@ -82,7 +97,7 @@ def plot(
             ]
         else:
             raise InputError(f"{source.path or 'a result'} has no points to draw against {axis}")
-    save_figure(curve_figure(curves, x=axis, y=y, title=title), out)
+    save_figure(curve_figure(curves, x=axis, y=y, title=title or ""), out)
 
 
 def curve_figure(curves: Sequence[Curve], *, x: str, y: str = "ber", title: str = "") -> Figure:
@@ -128,7 +143,11 @@ def save_figure(figure: Figure, out: PathLike) -> None:
     if kind not in FORMATS:
         raise InputError(f"cannot draw {out}: its name must end in .png, .svg or .pdf")
     # Journals refuse Type 3 fonts.
-    with replacing(out) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+    with (
+        replacing(out) as scratch,
+        matplotlib.rc_context({"pdf.fonttype": 42}),
+        fallback_fonts(figure),
+    ):
         figure.savefig(scratch, format=kind, dpi=200, bbox_inches="tight")
 
 

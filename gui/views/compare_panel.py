@@ -37,7 +37,7 @@ class ComparePanel(QWidget):
         self.gamma.setKeyboardTracking(False)
         self.gamma.setToolTip("The margin of the MP reference, in LLR units.")
         self.gamma.valueChanged.connect(overlays.set_gamma)
-        self.add = button("Add file…", self._ask, "An earlier run, or a CSV of curves (Ctrl+L)")
+        self.add = button("Add file…", self._ask, "An earlier run, or a table of curves (Ctrl+L)")
         self.remove = button("Remove", self._remove, "Take the selected file off this list.")
         title = row(heading("Compare with"), STRETCH, Text("MP γ", role="note"), self.gamma)
         self.setLayout(
@@ -109,7 +109,8 @@ class ComparePanel(QWidget):
         return self._overlays.all[place] if place >= len(REFERENCES) else None
 
     def _ask(self) -> None:
-        ask_for_file(self, "Compare with", {"Results": "sqlite", "CSV": "csv"}, self._overlays.add)
+        kinds = {"Results": "sqlite", "CSV": "csv", "Workbook": "xlsx", "Text": "txt"}
+        ask_for_file(self, "Compare with", kinds, self._overlays.add)
 
     def _remove(self) -> None:
         if overlay := self._selected_file():

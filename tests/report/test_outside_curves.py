@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chiphost import InputError
+from chiphost import InputError, plot
 from chiphost.report.outside_curves import load_outside_curves
+from tests.terminal import chiphost
 
 
 def load(folder, text, encoding="utf-8", **axes):
@@ -181,3 +182,26 @@ def test_any_text_gives_drawable_curves_or_a_clear_error(tmp_path_factory, heade
     with suppress(InputError):
         for curve in load(tmp_path_factory.getbasetemp(), header + body):
             assert all(0 <= m.low <= m.value <= m.high <= 1 and m.value for m in curve.marks)
+
+
+def test_export_prints_what_was_read(tmp_path):
+    text = "who;dB;a;b\n=1+1;2;0,08;0,3\n=1+1;4;0;0\n"
+    (tmp_path / "lab.csv").write_text(text)
+    command = "export", "lab.csv", "--columns", "label=1,x=2,ber=a,fer=b"
+    assert chiphost(*command, cwd=tmp_path).out.splitlines() == [
+        "label,ebn0_db,ber,fer,ber_low,ber_high,fer_low,fer_high,origin,sound",
+        "'=1+1,2.0,0.08,0.3,,,,,external,",
+        "'=1+1,4.0,0.0,0.0,,,,,external,",
+    ]
+    assert chiphost(*command, "--out", "lab.csv", cwd=tmp_path).status == 2
+    assert (tmp_path / "lab.csv").read_text() == text
+
+
+@pytest.mark.filterwarnings("error")
+def test_letters_that_no_font_has_get_one_warning(tmp_path, caplog):
+    # matplotlib's own STIX fonts have the first; the others are not assigned.
+    (tmp_path / "lab.csv").write_text("label,ebn0,ber\n\u23b0\u0378\u0379,2,.1", "utf-8")
+    plot(tmp_path / "lab.csv", tmp_path / "lab.png")
+    assert caplog.messages == [
+        "no installed font has the letters \u0378\u0379, so the plot shows boxes"
+    ]
