@@ -1,7 +1,7 @@
 """Runs procedures in order, saving after each."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from chiphost.bench.calibration_file import Calibration, load_calibration
 from chiphost.bench.file import V_GAMMA
 from chiphost.campaign.progress import RunControl
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import expect, expect_function
 from chiphost.inputs.files import PathLike, locked, write_text
 from chiphost.inputs.settings import suggest
 from chiphost.link.protocol import NODES
@@ -55,7 +56,11 @@ def calibrate(
     They add to the calibration in `out` if that exists, or else to the bench's. The bench is
     left with the calibration that it came with; `bench.apply` takes the result.
     """
-    names = [procedures] if isinstance(procedures, str) else list(procedures)
+    expect(bench, Bench, "bench", "a Bench, such as open_bench returns")
+    expect(procedures, Iterable, "procedures", "a name or a list of names")
+    expect_function(on_progress, "on_progress")
+    expect(control, RunControl | None, "control", "a RunControl")
+    names = [procedures] if isinstance(procedures, str) else list(map(str, procedures))
     chosen = check_request(bench, names, options)
     original = bench.calibration
     with locked(out):

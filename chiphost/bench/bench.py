@@ -1,6 +1,7 @@
 """Bench: the one object through which campaigns, calibration and scripts reach a chip."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -23,6 +24,7 @@ from chiphost.bench.rig import Rig, SimulatedRig
 from chiphost.bench.trial import Trial
 from chiphost.bench.wiring import MAX_VALUE, unpack_words
 from chiphost.errors import FaultError, InputError
+from chiphost.inputs.arguments import expect, expect_function
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.quantities import parse_count, parse_quantity
 from chiphost.inputs.settings import suggest
@@ -65,6 +67,9 @@ class Bench:
         calibration: PathLike | Calibration | None = None,
         confirm: Confirm | None = None,
     ) -> None:
+        expect(file, BenchFile, "file", "a bench's settings (open_bench takes a file's name)")
+        expect(calibration, str | os.PathLike | Calibration | None, "calibration", "a file's name")
+        expect_function(confirm, "confirm")
         self.file: BenchFile = file
         self._sim = None if file.link else _simulated_rig(file)
         self.rig: Rig = self._sim or _hardware_rig(file, confirm)
@@ -273,7 +278,8 @@ class Bench:
         """Returns the time achieved: a whole number of the board's clock cycles."""
         with self.devices() as rig:
             # The shortest time that may be asked for is achieved as one that may not.
-            if self.requested_decode_time and seconds == rig.decode_time < MIN_DECODE_TIME:
+            asked = parse_quantity(seconds, "s")
+            if self.requested_decode_time and asked == rig.decode_time < MIN_DECODE_TIME:
                 return rig.decode_time
             value = self.check_decode_time(seconds)
             self.requested_decode_time = None
@@ -313,6 +319,7 @@ class Bench:
 
         `poll` is called a few times a second, and may raise to end the measurement.
         """
+        expect_function(poll, "poll")
         stimulus = self.trial(ebn0_db=parse_quantity(ebn0_db, "dB")).stimulus
         key = derive_key("power", parse_count(seed))
         with self.devices() as rig:
@@ -426,6 +433,7 @@ class Bench:
         return self._sim
 
     def _bias_name(self, name: str) -> str:
+        expect(name, str, "a bias's name", "text")
         if name not in self.file.biases:
             raise InputError(f"no bias is called {name!r}; {suggest(name, self.file.biases)}")
         return name

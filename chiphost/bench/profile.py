@@ -37,6 +37,7 @@ class Profile:
             code = Code.from_checks(NODES, found.checks)
         else:
             code = load_code(file.chip.code) if file.chip.code else stand_in_code()
+        code.refuse_puncturing()
         if code.n != NODES or not code.k:
             raise InputError(f"the chip has {NODES} nodes; its code is ({code.n},{code.k})")
         stated = {name: getattr(file.chip, name) for name in Wiring.model_fields}

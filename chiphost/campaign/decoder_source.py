@@ -12,26 +12,22 @@ from chiphost.errors import InputError
 from chiphost.model.decoder import Decoder
 from chiphost.model.information_set import information_set
 from chiphost.model.matrix_files import load_code, stand_in_code
+from chiphost.model.rules import CHECK_RULES
 from chiphost.model.simulate import simulate_frames
 
 DEFAULT_GAMMA = 2.0
 
-_ITERATIVE = ("iterations", "early_stop", "message_noise")
-_OPTIONS = {
-    "mp": (*_ITERATIVE, "gamma"),
-    "mp-pairwise": (*_ITERATIVE, "gamma"),
-    "normalized-min-sum": (*_ITERATIVE, "scale"),
-    "offset-min-sum": (*_ITERATIVE, "offset"),
-    "ml": (),
-    "uncoded": (),
-}
+_ITERATIVE = ("iterations", "early_stop", "message_noise", "schedule")
 _SWEPT = ("gamma", "message_noise")
 _LABELS = {"ml": "maximum likelihood", "uncoded": "uncoded BPSK"}
 
 
 def options_of(rule: str) -> tuple[str, ...]:
     """The plan keys that have an effect on this rule."""
-    return _OPTIONS.get(rule, _ITERATIVE)
+    if rule not in CHECK_RULES:
+        return ()
+    setting = CHECK_RULES[rule].setting
+    return (*_ITERATIVE, setting) if setting else _ITERATIVE
 
 
 class DecoderSource(FrameSource):
@@ -41,6 +37,7 @@ class DecoderSource(FrameSource):
         allowed = (*options, "code", "iterations", "early_stop")
         plan.refuse(tuple(set(DECODER_KEYS) - set(allowed)), f"does not apply to {rule}")
         self._code = load_code(plan.code) if plan.code else stand_in_code()
+        self._code.refuse_puncturing()
         self.count = plan.count or "codeword"
         if not self._code.k:
             raise InputError(f"{plan.code} has full rank, so its code holds no information")
@@ -63,7 +60,11 @@ class DecoderSource(FrameSource):
         self.counted_bits = self.n if self.count == "codeword" else self._code.k
         self.info_bits = information_set(self._code) if self.count == "info" else None
         self.matrix = self._code.to_alist()
-        self.label = _LABELS.get(rule, iterated_label(rule, decoder.iterations))
+        if decoder.schedule == "flooding":
+            # Results from before there was a choice name no schedule, and must still resume.
+            fixed = [name for name in fixed if name != "schedule"]
+        title = f"{decoder.schedule} {rule}" if "schedule" in fixed else rule
+        self.label = _LABELS.get(rule, iterated_label(title, decoder.iterations))
         self.settings = {
             "source": "decoder",
             "decoder": rule,

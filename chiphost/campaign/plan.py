@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from chiphost.bench.axes import AXES, Axis, bias_axis, find_axis
 from chiphost.bench.built_in import BUILT_IN
 from chiphost.errors import InputError
+from chiphost.inputs.arguments import as_path
 from chiphost.inputs.files import PathLike, write_text
 from chiphost.inputs.quantities import parse_sweep
 from chiphost.inputs.settings import Count, Number, Seconds, SettingError, Settings, suggest
@@ -30,7 +31,7 @@ BENCH_KEYS = (
 )
 DECODER_KEYS = (
     *("code", "gamma", "iterations", "early_stop", "scale", "offset", "message_noise"),
-    *("polynomials", "block_length", "tail_biting", "gamma2"),
+    *("polynomials", "block_length", "tail_biting", "gamma2", "schedule"),
 )
 
 
@@ -122,6 +123,7 @@ class Plan(Settings):
     gamma: NonNegatives | None = None
     message_noise: NonNegatives | None = None
     iterations: Positive | None = None
+    schedule: Literal["flooding", "layered"] | None = None
     early_stop: bool | None = None
     scale: Number | None = None
     offset: Number | None = None
@@ -187,6 +189,7 @@ class Plan(Settings):
                 raise SettingError((key,), problem)
 
     def save(self, path: PathLike) -> None:
+        as_path(path)
         values = self.model_dump(mode="json", exclude_none=True)
         for key in _path_keys(values):
             values[key] = Path(values[key]).absolute().as_posix()

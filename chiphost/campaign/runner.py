@@ -20,6 +20,7 @@ from chiphost.campaign.source import FrameSource
 from chiphost.campaign.store import Store
 from chiphost.campaign.trellis_source import TRELLIS_DECODERS, TrellisSource
 from chiphost.errors import FaultError, InputError
+from chiphost.inputs.arguments import expect, expect_function
 from chiphost.inputs.settings import suggest
 from chiphost.model.decoder import RULES
 
@@ -41,6 +42,11 @@ def run_campaign(
     `bench`, if given, takes the place of the plan's bench and calibration. If it is open already
     it stays open, unless there is a fault. Without `plan.out`, nothing is written to disk.
     """
+    expect(plan, Plan, "plan", "a Plan, such as load_plan returns")
+    expect(bench, Bench | None, "bench", "a Bench, such as open_bench returns")
+    expect(control, RunControl | None, "control", "a RunControl")
+    expect_function(on_progress, "on_progress")
+    expect_function(confirm, "confirm")
     if plan.decoder is None:
         bench = bench or open_bench(
             plan.bench or SIM, calibration=plan.calibration, confirm=confirm

@@ -16,6 +16,7 @@ from chiphost.campaign import format_1, schema
 from chiphost.campaign.point import Point
 from chiphost.campaign.results import Note, PointResult, Results, Subject
 from chiphost.errors import FaultError, InputError
+from chiphost.inputs.arguments import as_path
 from chiphost.inputs.database import connect, database_marks
 from chiphost.inputs.files import PathLike, locked
 from chiphost.inputs.toml_file import check_version
@@ -31,9 +32,12 @@ class _Stored(NamedTuple):
     notes: list[Note]
 
 
+_UNSTATED = {"schedule": "flooding"}  # what a setting is where a file does not name it
+
+
 def load_results(path: PathLike) -> Results:
     """Read a result file, even while a campaign is writing to it."""
-    _, subject, points, runs, notes = _read_whole(Path(path))
+    _, subject, points, runs, notes = _read_whole(as_path(path))
     return Results(
         path=Path(path), subject=subject, points=list(points.values()), runs=runs, notes=notes
     )
@@ -105,7 +109,7 @@ class Store:
         old, new = self._stored.subject.fixed, json.loads(json.dumps(settings))
         for key in new | old:
             if old.get(key) != new.get(key):
-                was, now = repr(old.get(key)), repr(new.get(key))
+                was, now = (repr(each.get(key, _UNSTATED.get(key))) for each in (old, new))
                 short = len(was + now) < 80
                 self._refuse(f"{key} = {was}, not {now}" if short else f"another {key}")
         if self._stored.subject.matrix != matrix:

@@ -25,6 +25,9 @@ def simulate(
     ebn0: options.Ebn0 = None,
     gamma: Annotated[str | None, option("MP's margin, such as 0:4:0.5. [2]", "SWEEP")] = None,
     iterations: Annotated[str | None, option("[20; turbo 10]", "N")] = None,
+    schedule: Annotated[
+        str | None, option("The order of an LDPC decoder's updates. [flooding]", "flooding|layered")
+    ] = None,
     early_stop: Annotated[
         bool | None,
         typer.Option("--early-stop/--no-early-stop", help="Stop once all checks hold. [on]"),

@@ -32,9 +32,9 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike, *, max_bytes: int) -> bytes:
-    if database_marks(path):  # reading it as bytes would drop a running campaign's locks
-        raise InputError(f"{path} is a result file or another database, which is not wanted here")
     source = as_path(path)
+    if database_marks(source):  # reading it as bytes would drop a running campaign's locks
+        raise InputError(f"{path} is a result file or another database, which is not wanted here")
     try:
         with source.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > max_bytes

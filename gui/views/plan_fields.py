@@ -8,6 +8,7 @@ SWEEP_HELP = "One value, a list, or start:stop:step."
 _YES_NO = (("default", None), ("yes", True), ("no", False))
 _SOURCES = (("the chip", None), *((f"model: {name}", name) for name in DECODERS))
 _COUNTS = (("default", None), ("whole codeword", "codeword"), ("information bits", "info"))
+_SCHEDULES = (("default", None), ("flooding", "flooding"), ("layered", "layered"))
 _SAMPLING = (("plain Monte Carlo", None), ("importance", True))
 
 SWEEP = (
@@ -36,6 +37,7 @@ MORE = (
     Field("die_seed", "Simulated dies", "", f"Their seeds. {SWEEP_HELP}", "the bench's"),
     Field("mismatch", "Mismatch", "×", f"Of a simulated die. {SWEEP_HELP}", "the bench's"),
     Field("code", "Matrix file", "", "The parity-check matrix.", "the stand-in (32,8)"),
+    Field("schedule", "Schedule", "", "The order of updates.", choices=_SCHEDULES),
     Field("early_stop", "Early stop", "", "End at the first codeword.", choices=_YES_NO),
     Field("message_noise", "Message noise", "LLR", f"Its standard deviation. {SWEEP_HELP}", "0"),
     Field("scale", "Scale", "×", "For normalized-min-sum.", "default"),
