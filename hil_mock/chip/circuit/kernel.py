@@ -44,7 +44,7 @@ from hil_mock.chip.die import Die
 STRIDE = 4  # steps between looks at whether a frame has ended
 SPARE_CELLS = 16  # a power of two, and at least the cells of one check
 _SHORT = 32  # steps; a decode of no more is over before looking would pay
-_AT_REST = 2e-4  # the most that any gate (in knees) or node (in LSB) then moves in a stride
+_AT_REST = 1e-4  # in a time constant, the most that a gate (in knees) or a node (in LSB) then moves
 _ON = 2.0**-10  # LSB; a branch that carries this much counts as conducting
 # Stands for 0 in a maximum, which is then one instruction, and keeps decays clear of denormals.
 _NIL = 1e-12
@@ -148,13 +148,13 @@ def _charge_cell(rows: Rows, setup: Setup, cell: int) -> None:
     """
     row = 2 * (cell & SPARE_CELLS - 1)
     gate, net, conducting = load(rows.gates, cell), load(rows.spare, row), load(rows.spare, row + 1)
-    change, above = net * setup.cell_rate, maximum(gate, _NIL)
-    rise = maximum(change, _NIL)
-    free = minimum(rise, above - gate)
-    b = conducting * (setup.cell_rate * setup.knee_current / _ON)
-    pull, push = b * above, b * (rise - free)
-    damping = pull + maximum(_fused(push, 1 / 3, 1.0), _fused(_fused(pull, pull, push), 0.5, 0.5))
-    store(rows.gates, cell, maximum(gate + free + (change - free) / damping, setup.grounded))
+    free_end = _fused(net, setup.cell_rate, gate)
+    start = maximum(gate, minimum(free_end, _NIL))
+    change, b = free_end - start, conducting * (setup.cell_rate * setup.knee_current / _ON)
+    pull, push = b * maximum(start, _NIL), b * maximum(change, _NIL)
+    least = _fused(_fused(pull, pull, push), 0.5, 0.5)
+    damping = pull + maximum(_fused(push, 1 / 3, 1.0), least)
+    store(rows.gates, cell, maximum(start + change / damping, setup.grounded))
 
 
 @inlined
@@ -178,11 +178,17 @@ def _count(e0: Floats, e1: Floats, e2: Floats, e3: Floats) -> Floats:
 
 
 @inlined
-def _feed_cell(rows: Rows, cell: int, net: Floats, conducting: Floats) -> None:
-    """The branches were judged at mid-step. Their tangent gives the current at the step's start."""
+def _feed_cell(rows: Rows, cell: int, tail: Floats, net: Floats, conducting: Floats) -> None:
+    """The branches were judged at mid-step. Their tangent gives the current at the step's start.
+
+    A cell that was expected to rise past its scores waits a step. If it fell instead, it would
+    rise again by as much, and never come to rest. `tail` is negative.
+    """
     behind = load(rows.less_midway, cell) + load(rows.sources, cell)
-    store(rows.spare, 2 * (cell & SPARE_CELLS - 1), _fused(conducting * (-1 / _ON), behind, net))
-    store(rows.spare, 2 * (cell & SPARE_CELLS - 1) + 1, conducting)
+    net = _fused(conducting * (-1 / _ON), behind, net)
+    row = 2 * (cell & SPARE_CELLS - 1)
+    store(rows.spare, row, maximum(net, minimum(_fused(behind, -4.0, tail), _NIL)))
+    store(rows.spare, row + 1, conducting)
 
 
 @inlined
@@ -195,9 +201,10 @@ def _feed_from_three(mirrors: Mirrors, rows: Rows, gamma: Floats, cell: int, at:
     a1, b1, c1 = load(messages, a + 1), load(messages, b + 1), load(messages, c ^ 1)
     e0, e1 = _excess(gains, at, a0, b0, c0, z), _excess(gains, at + 4, a0, b1, c1, z)
     e2, e3 = _excess(gains, at + 8, a1, b0, c1, z), _excess(gains, at + 12, a1, b1, c0, z)
-    net = _fused(e0, _flat(gains, at + 3), gamma * _flat(mirrors.tail_gains, cell))
+    tail = gamma * _flat(mirrors.tail_gains, cell)
+    net = _fused(e0, _flat(gains, at + 3), tail)
     net = _fused(e2, _flat(gains, at + 11), _fused(e1, _flat(gains, at + 7), net))
-    _feed_cell(rows, cell, _fused(e3, _flat(gains, at + 15), net), _count(e0, e1, e2, e3))
+    _feed_cell(rows, cell, tail, _fused(e3, _flat(gains, at + 15), net), _count(e0, e1, e2, e3))
 
 
 @inlined
@@ -205,7 +212,8 @@ def _feed_from_any(
     mirrors: Mirrors, rows: Rows, gamma: Floats, cell: int, first: int, degree: int
 ) -> None:
     """Σ max(score − z, 0) − γ, and _ON for each branch that conducts."""
-    net, conducting = gamma * mirrors.tail_gains[cell], floats(0.0)
+    tail = gamma * mirrors.tail_gains[cell]
+    net, conducting = tail, floats(0.0)
     for at in range(first, first + (degree << (degree - 2)), degree):
         excess = load(rows.less_midway, cell)
         for tap in range(at, at + degree - 1):
@@ -214,7 +222,7 @@ def _feed_from_any(
         excess = maximum(excess, _NIL)
         net = _fused(excess, mirrors.score_gains[at + degree - 1], net)
         conducting += minimum(excess, _ON)
-    _feed_cell(rows, cell, net, conducting)
+    _feed_cell(rows, cell, tail, net, conducting)
 
 
 @kernel
@@ -403,7 +411,7 @@ def settle(
             if not setup.noise:
                 gates = _movement(rows.gates, rows.earlier, 0)
                 moved = maximum(gates, _movement(rows.messages, rows.earlier, len(rows.gates)))
-                ended |= (moved <= _AT_REST) & (steps > STRIDE)
+                ended |= (moved <= _AT_REST * STRIDE * setup.node_share) & (steps > STRIDE)
         done = lane_bits(ended) & busy
         busy ^= done
         idle |= done

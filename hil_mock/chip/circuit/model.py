@@ -25,7 +25,8 @@ from hil_mock.chip.die import Die, RandomErrors
 from hil_mock.chip.model import OperatingPoint
 from hil_mock.chip.settings import DieSettings
 
-# The tail and the cell's mirrors are alike. Currents are in LSB.
+# The four fitted constants: a threshold, a knee current in LSB, the LSB and a time constant.
+# The tail and the cell's mirrors are the same transistor.
 NMOS = Transistor(threshold_volts=0.66, knee_volts=0.07, knee_current=1.4)
 LSB_AMPERES = 4e-9
 TIME_CONSTANT = 0.24e-6  # a variable node's lag, and a cell's C/gm at a noiseless symbol's current
