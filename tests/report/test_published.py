@@ -8,6 +8,7 @@ from chiphost.model.counts import Counts, Moments
 from chiphost.report.published import claims
 from chiphost.report.published.catalogue import EXPERIMENTS, select
 from chiphost.report.published.workspace import Workspace
+from tests.report.spice import HAS_SPICE, SPICE_EXPERIMENTS
 from tests.terminal import chiphost
 
 SUBJECT = Subject(label="", simulated=True, n=1, k=1, counted_bits=1, matrix=None, settings={})
@@ -42,7 +43,7 @@ def test_the_gap_between_two_curves():
 
 
 def test_a_paper_selects_its_experiments():
-    assert select(["trellis", "trellis-3"]) == ["trellis-3", "trellis-4", "trellis-7-8"]
+    assert select(["trellis", "trellis-3"]) == [f"trellis-{figure}" for figure in (3, 4, 6, "7-8")]
 
 
 def test_a_chip_that_differs_from_the_paper_is_not_reproduced(tmp_path):
@@ -57,6 +58,30 @@ def test_the_power_table_through_the_real_drivers(mock_bench, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_circuit_model_is_the_default_and_stays_apart_from_older_results(tmp_path):
+    def table(*options):
+        run = chiphost("reproduce", "chip-table-2", "--quick", *options, cwd=tmp_path)
+        assert run.status == 0, run.err
+        assert run.out.count("reproduced (fitted: proves nothing)") == 3
+        return run.out
+
+    fast, old_file = table("--bench", "sim"), tmp_path / "reproduced" / "chip.sqlite"
+    before = old_file.read_bytes()
+    circuit = table()
+    assert "(simulated, fast model)" in fast and "(simulated, circuit model)" in circuit
+    assert "obtained:  1.914 mW" in fast and "obtained:  1.914 mW" not in circuit
+    assert old_file.read_bytes() == before
+    assert table("--bench", "sim") == fast
+
+
+@pytest.mark.slow
+def test_the_circuit_model_has_the_published_shape(tmp_path):
+    for name in "chip-13", "chip-14":
+        outcome = EXPERIMENTS[name](workspace(tmp_path, "sim-circuit"))
+        assert {claim.verdict for claim in outcome.claims} - {"not testable"} == {"reproduced"}
+
+
+@pytest.mark.slow
 def test_mp_ties_sum_product_and_beats_min_sum(tmp_path):
     outcome = EXPERIMENTS["algorithm-7"](workspace(tmp_path, quick=False))
     assert [claim.verdict for claim in outcome.claims] == ["reproduced", "reproduced"]
@@ -67,4 +92,7 @@ def test_every_experiment_runs_and_resumes(tmp_path):
     first, again = (chiphost("reproduce", "all", "--quick", cwd=tmp_path) for _ in range(2))
     assert first.status == 0, first.err
     assert again.out == first.out
-    assert {each.stem for each in (tmp_path / "reproduced").glob("*.png")} == set(EXPERIMENTS)
+    missing = set() if HAS_SPICE else set(SPICE_EXPERIMENTS)
+    assert {each.stem for each in (tmp_path / "reproduced").glob("*.png")} == set(
+        EXPERIMENTS
+    ) - missing

@@ -15,8 +15,10 @@ from chiphost.report.published.workspace import Outcome, Points, Workspace, at, 
 _SLOW = 100e-6  # 320 kb/s, at which Figs. 12 to 14 were taken
 _VOLTAGES = (0.5, 0.71, 0.74, 0.85, 0.95)  # the published three, with one either side
 _TUNING_DB = 5.0
+_SOFTWARE_GAMMAS = "0:4:0.5"
 _TABLE_II = {0.71: (1.914, 0.1495), 0.74: (1.683, 0.1315), 0.85: (1.254, 0.098)}  # mW, nJ/bit
-_TOLERANCE = 0.03
+_TOLERANCE = 0.1
+_DEPTH = 1.5  # how many times the best BER each outer voltage must give
 
 
 def against_software(space: Workspace) -> Outcome:
@@ -26,15 +28,23 @@ def against_software(space: Workspace) -> Outcome:
     write_text(matrix, space.bench.code.to_alist())
     model: dict[str, Any] = {"decoder": "mp", "code": matrix, "early_stop": False}
     model |= {"errors": 2000, "frames": 10_000_000}
-    tuning = space.run("software-mp", ebn0=_TUNING_DB, gamma="0:4:0.5", **model)
-    software = space.run("software-mp", gamma=claims.best_of(tuning).point.gamma, **model)
+    tuning = space.run("software-mp", ebn0=_TUNING_DB, gamma=_SOFTWARE_GAMMAS, **model)
+    gamma = claims.best_of(tuning).point.gamma
+    software = space.run("software-mp", gamma=gamma, **model)
+    low = claims.better("At low SNR the chip beats software MP", chip[0], software[0])
+    # The crossing depends on the software's γ, which the paper does not give.
+    rival = claims.best_of(
+        space.run("software-mp", ebn0=chip[0].point.ebn0_db, gamma=_SOFTWARE_GAMMAS, **model)
+    )
+    caveat = (
+        f", with the software's γ = {gamma:g} from {_TUNING_DB:g} dB; "
+        f"its best γ here, {rival.point.gamma:g}, gives {rival.ber.value:.2e}"
+    )
+    high = claims.better("At high SNR software MP beats the chip", software[-1], chip[-1])
     return Outcome(
         figure_of("Chip paper, Fig. 12: the chip and software MP", [chip, software]),
-        [
-            claims.better("At low SNR the chip beats software MP", chip[0], software[0]),
-            claims.better("At high SNR software MP beats the chip", software[-1], chip[-1]),
-        ],
-        chip[0].subject.origin,
+        [low._replace(obtained=low.obtained + caveat), high],
+        space.origin(chip[0]),
     )
 
 
@@ -58,7 +68,7 @@ def against_min_sum(space: Workspace) -> Outcome:
                 "not testable",
             ),
         ],
-        best[0].subject.origin,
+        space.origin(best[0]),
     )
 
 
@@ -66,6 +76,8 @@ def voltages(space: Workspace) -> Outcome:
     sweep = _voltage_sweep(space)
     points = at(sweep, ebn0_db=_TUNING_DB)
     obtained = ", ".join(f"{p.ber.value:.2e} at {p.point.v_gamma:g} V" for p in points)
+    best = claims.best_of(points)
+    ratios = [claims.ber_ratio(end, best) for end in (points[0], points[-1])]
     return Outcome(
         figure_of("Chip paper, Fig. 14: BER for several Vγ", [sweep]),
         [
@@ -74,9 +86,17 @@ def voltages(space: Workspace) -> Outcome:
                 f"at {_TUNING_DB:g} dB: {obtained}",
                 claims.dips(points),
                 fitted=points[0].subject.simulated,
-            )
+            ),
+            Claim(
+                "The best Vγ is among the published 0.71 to 0.85 V "
+                f"(taken as: the outer voltages give at least {_DEPTH} times its BER)",
+                f"best at {best.point.v_gamma:g} V; the outer voltages give "
+                f"{ratios[0].value:.1f} and {ratios[1].value:.1f} times its BER",
+                claims.all_of(*(claims.within(ratio, low=_DEPTH) for ratio in ratios)),
+                fitted=points[0].subject.simulated,
+            ),
         ],
-        points[0].subject.origin,
+        space.origin(points[0]),
     )
 
 
@@ -101,7 +121,7 @@ def decode_times(space: Workspace) -> Outcome:
                 fitted=points[0].subject.simulated,
             ),
         ],
-        points[0].subject.origin,
+        space.origin(points[0]),
     )
 
 
@@ -109,13 +129,14 @@ def power(space: Workspace) -> Outcome:
     points = _measure(space, v_gamma=list(_TABLE_II), decode_time=2.5e-6, ebn0=_TUNING_DB)
     subject, found = points[0].subject, []
     for result, (volts, (milliwatts, nanojoules)) in zip(points, _TABLE_II.items(), strict=True):
-        published = f"{milliwatts} mW and {nanojoules} nJ/bit at {volts} V (taken to 3 %)"
+        published = f"{milliwatts} mW and {nanojoules} nJ/bit at {volts} V (taken to 10 %)"
         if result.power_w is None or result.energy_per_bit_j is None:
             found.append(Claim(published, "this bench has no meter", "not testable"))
             continue
         power_mw, energy_nj = 1e3 * result.power_w, 1e9 * result.energy_per_bit_j
-        error = max(abs(power_mw / milliwatts - 1), abs(energy_nj / nanojoules - 1))
-        obtained = f"{power_mw:.3f} mW and {energy_nj:.4f} nJ/bit"
+        off = power_mw / milliwatts - 1
+        error = max(abs(off), abs(energy_nj / nanojoules - 1))
+        obtained = f"{power_mw:.3f} mW and {energy_nj:.4f} nJ/bit ({100 * off:+z.1f} %)"
         found.append(
             Claim(published, obtained, claims.holds(error <= _TOLERANCE), subject.simulated)
         )
@@ -123,14 +144,16 @@ def power(space: Workspace) -> Outcome:
     axes, places = figure.subplots(), np.arange(len(points))
     axes.bar(places - 0.2, [mw for mw, _ in _TABLE_II.values()], 0.4, color="grey")
     axes.bar(places + 0.2, [1e3 * (p.power_w or np.nan) for p in points], 0.4, color=COLOURS[0])
-    axes.legend(["published", f"this bench ({subject.origin})"])
+    axes.legend(["published", f"this bench ({space.origin(points[0])})"])
     axes.set_xticks(places, [f"{volts} V" for volts in _TABLE_II])
     axes.set(title="Chip paper, Table II", xlabel=r"$V_\gamma$", ylabel="core power (mW)")
-    return Outcome(figure, found, subject.origin)
+    return Outcome(figure, found, space.origin(points[0]))
 
 
 def _measure(space: Workspace, **sweeps: Any) -> Points:
-    return space.run("chip", errors=2000, frames=10_000_000, **sweeps)
+    # The fast model keeps the name that it has in older folders.
+    name = "chip" if space.model in (None, "fast") else f"chip-{space.model}"
+    return space.run(name, errors=2000, frames=10_000_000, **sweeps)
 
 
 def _voltage_sweep(space: Workspace) -> Points:

@@ -22,7 +22,7 @@ Points = list[PointResult]
 
 
 class Outcome(NamedTuple):
-    figure: Figure
+    figure: Figure | None  # None if the experiment could not run
     claims: list[Claim]
     origin: str = "simulated"
 
@@ -34,6 +34,16 @@ class Workspace:
     quick: bool
     workers: int
     on_progress: Callable[[Progress], None] | None = None
+
+    @property
+    def model(self) -> str | None:
+        """The model of the simulated chip in process, or None for any other bench."""
+        table = self.bench.file.sim
+        return None if table is None else str(table.get("model", "fast"))
+
+    def origin(self, result: PointResult) -> str:
+        """Whether a result from the bench was measured or simulated, and by which model."""
+        return result.subject.origin + (f", {self.model} model" if self.model else "")
 
     def run(self, name: str, *, errors: int = 150, frames: int, **settings: Any) -> Points:
         """The plan's points in its own order, without any others that the file holds."""

@@ -1,0 +1,1 @@
+"""The papers' circuits as transistor netlists, and ngspice to run them."""
