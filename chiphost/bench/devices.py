@@ -37,7 +37,8 @@ class Devices:
     @property
     def lock_names(self) -> list[str]:
         server = f" at {self._file.ni.server}" if self._file.ni.server else ""
-        return [each.name + server * isinstance(each, NiCard) for each in self._all]
+        port = [self._file.link.port] if self._file.link else []
+        return [*port, *(each.name + server * isinstance(each, NiCard) for each in self._all)]
 
     @property
     def supply_volts(self) -> float | None:
@@ -56,14 +57,15 @@ class Devices:
             except ChiphostError as error:
                 self.unreachable[device] = error
         self.found_powered = False
-        rail = self.meter.config.volts if self.meter else math.inf
+        stated = self.meter.config.volts if self.meter else math.inf
+        rail = 0.0 if self.supply else stated
         if self.supply and self.supply.scpi not in self.unreachable:
             with suppress(ChiphostError):
                 self.found_powered = self.supply.driver.is_on()
                 rail = self.supply.present_volts()
         for bias in self.biases.values():
             bias.forget()
-            # An unpowered chip is best rid of a bias at once.
+            # A chip that may be unpowered is best rid of a bias at once.
             if bias.device not in self.unreachable and (rail > 0 or bias.device is None):
                 with suppress(ChiphostError):  # the fault shows again when the bias is verified
                     bias.find(ceiling=rail)

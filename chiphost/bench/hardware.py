@@ -89,7 +89,7 @@ class HardwareRig:
         if self._record.exists():
             with (
                 suppress(DeviceInUse),
-                lock_devices([self._config.port, *self._devices.lock_names]),
+                lock_devices(self._devices.lock_names),
             ):
                 return self._record.read()
         return None
@@ -170,10 +170,6 @@ class HardwareRig:
         with self._turn():
             return self.link.set_shift_clock(hertz)
 
-    def select_die(self, seed: int | None, mismatch: float | None) -> None:
-        if seed is not None or mismatch is not None:
-            raise InputError("only the simulated chip in process can change its die")
-
     def read_supply(self) -> SupplyReading | None:
         """Does not wait for frames that another thread is playing."""
         try:
@@ -225,7 +221,7 @@ class HardwareRig:
     @contextmanager
     def _claimed(self) -> Iterator[Session]:
         """A new session, which a failure in the block ends."""
-        self._session = session = Session(self._devices, self.link, self._config.port, self._record)
+        self._session = session = Session(self._devices, self.link, self._file, self._record)
         try:
             exits.watch(session)
             with session.turn():

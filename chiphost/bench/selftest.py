@@ -199,6 +199,8 @@ def _supply_current(bench: Bench) -> Outcome:
         return "skip", "the bench file has no [supply] or [meter] table"
     amperes, watts = format_quantity(reading.amperes, "A"), format_quantity(reading.watts, "W")
     detail = f"{amperes} at {reading.volts:.4g} V, {watts}"
+    if reading.amperes < reading.current_step:
+        return "warn", f"{detail}: this supply cannot resolve the chip's current; add a [meter]"
     if reading.amperes < _NO_CURRENT:
         return "fail", f"{detail}: check the supply leads, the meter's fuse and the chip's socket"
     return "pass", detail

@@ -1,6 +1,7 @@
 """The power sequence: the order in which pins, biases and the supply come up and go down."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
@@ -15,6 +16,8 @@ from chiphost.instruments.scpi import Scpi
 from chiphost.link.driver import Link
 
 _REST_PATIENCE = 1.0
+
+_log = logging.getLogger(__name__)
 
 
 class Stage(Enum):
@@ -43,8 +46,8 @@ _NEXT = {
 class PowerSequence:
     """One pass through the stages. On the way down, a step that fails does not stop the rest."""
 
-    def __init__(self, devices: Devices, link: Link) -> None:
-        self._devices, self._link = devices, link
+    def __init__(self, devices: Devices, link: Link, rest_high: Sequence[str]) -> None:
+        self._devices, self._link, self._rest_high = devices, link, rest_high
         self.stage = Stage.AS_FOUND
         self.tripped = False  # the chip may be drawing a harmful current: no time to ramp
         self.done: list[str] = []
@@ -96,32 +99,31 @@ class PowerSequence:
         self._enter(Stage.STOPPING)
         if not self.tripped:
             self._rest_pins(all_low=False)
-        driven = [bias for bias in reversed(self._devices.biases.values()) if bias.device]
-        gently = not (self.tripped or exits.out_of_time() or self._has_lost_power())
+        gently = not (self.tripped or exits.out_of_time() or self._may_be_unpowered())
         # All first, because writing one output of a card writes the others again.
-        for bias in driven:
-            if gently and bias.device not in self._devices.unreachable:
+        for bias in self._driven:
+            if gently:
                 with suppress(Exception):
                     bias.review()
             else:
                 bias.forget()
-        for bias in driven:
-            action = (
-                bias.step_to_safe if self.tripped else partial(bias.make_safe, exits.out_of_time)
-            )
-            if self._attempt(f"{bias.name} may still be live", action, bias.device):
-                self.done.append(f"{bias.name} is at {bias.config.safe:g} V")
-            else:
-                self._has_stuck_bias = True
+        if self.tripped:  # they are verified once the supply is off
+            for bias in self._driven:
+                with suppress(Exception):
+                    bias.step_to_safe()
+        else:
+            self._make_biases_safe()
 
     def ask_operator(self) -> None:
         self._enter(Stage.ASKING)
         for bias in self.by_hand:
             try:
                 bias.make_safe()
-            except ChiphostError:
+            except BaseException as error:
                 bias.forget()
-                return
+                if isinstance(error, ChiphostError):
+                    return
+                raise
             self.done.append(f"{bias.name} is at {bias.config.safe:g} V")
 
     def cut_power(self) -> None:
@@ -143,27 +145,48 @@ class PowerSequence:
                 self.done.append("the supply is off")
         if self.tripped:
             self._rest_pins(all_low=True)
+            for bias in self._driven:
+                bias.forget()  # so that each is given its time to settle
+            self._make_biases_safe()
         self._enter(Stage.DONE)
+
+    @property
+    def _driven(self) -> list[Bias]:
+        return [bias for bias in reversed(self._devices.biases.values()) if bias.device]
+
+    def _make_biases_safe(self) -> None:
+        for bias in self._driven:
+            action = partial(bias.make_safe, exits.out_of_time)
+            if self._attempt(f"{bias.name} may still be live", action, bias.device):
+                self.done.append(f"{bias.name} is at {bias.config.safe:g} V")
+            else:
+                self._has_stuck_bias = True
 
     def _enter(self, stage: Stage) -> None:
         if stage not in _NEXT[self.stage]:
             raise RuntimeError(f"the power sequence cannot go from {self.stage} to {stage}")
         self.stage = stage
 
-    def _has_lost_power(self) -> bool:
-        """An unpowered chip is best rid of its biases at once."""
+    def _may_be_unpowered(self) -> bool:
+        """If so, the chip is best rid of its biases at once."""
         with suppress(Exception):
-            return not self._devices.unreachable and self._devices.supply_is_off()
-        return False
+            return bool(self._devices.unreachable) or self._devices.supply_is_off()
+        return True
 
     def _rest_pins(self, *, all_low: bool) -> None:
-        """With a dead link this is left to the board's watchdog."""
-        if self._link.is_alive:
-            with suppress(Exception):
-                if all_low:
-                    self._link.rest(all_low=True, give_up=_REST_PATIENCE)
-                else:
-                    self._link.halt(give_up=_REST_PATIENCE)
+        """With a dead link the board's watchdog does this, but leaves `rest_high` pins high."""
+        must_lower = all_low and bool(self._rest_high)
+        try:
+            if all_low and (must_lower or self._link.is_alive):
+                self._link.rest(all_low=True, give_up=_REST_PATIENCE)
+            elif self._link.is_alive:
+                self._link.halt(give_up=_REST_PATIENCE)
+        except Exception:
+            if must_lower:
+                _log.warning(
+                    f"the board does not answer, so {', '.join(self._rest_high)} may still be high "
+                    "on the unpowered chip: unplug the board"
+                )
 
     def _attempt(
         self, danger: str, action: Callable[[], None], device: NiCard | Scpi | None

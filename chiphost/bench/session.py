@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 from chiphost.bench import exits
 from chiphost.bench.devices import Devices
+from chiphost.bench.file import BenchFile
 from chiphost.bench.live_record import LiveRecord
 from chiphost.bench.locks import lock_devices
 from chiphost.bench.sequence import PowerSequence, Stage
@@ -28,11 +29,11 @@ class Session:
     Any thread may end the session. That cuts short the call under way at its next poll.
     """
 
-    def __init__(self, devices: Devices, link: Link, port: str, record: LiveRecord) -> None:
+    def __init__(self, devices: Devices, link: Link, file: BenchFile, record: LiveRecord) -> None:
         self._devices, self._link, self._record = devices, link, record
-        self.resources = lock_devices([port, *devices.lock_names])  # closed at the very end
+        self.resources = lock_devices(devices.lock_names)  # closed at the very end
         self.left_live = record.read()
-        self.sequence = PowerSequence(devices, link)
+        self.sequence = PowerSequence(devices, link, file.timing.rest_high)
         self.opener = self.last_user = threading.current_thread()
         self.has_bench = False  # until then, ending the session touches nothing
         self.closing = False
@@ -104,9 +105,13 @@ class Session:
                 if not ask:
                     verdict = self._finish(cause, liable=liable, on_request=on_request)
             if ask:
-                sequence.ask_operator()
-                with exits.signals_held() as signals:
-                    verdict = self._finish(cause, liable=liable, on_request=on_request)
+                try:
+                    sequence.ask_operator()
+                finally:  # Ctrl-C at the question is no reason to leave the bench unrecorded
+                    with exits.signals_held() as signals:
+                        verdict = self._finish(cause, liable=liable, on_request=on_request)
+                    if verdict:
+                        raise verdict
         if verdict:
             raise verdict
         if signals and not cause:

@@ -90,7 +90,8 @@ def _listen(ready: threading.Event) -> None:
     try:
         # Top-level, because a message-only window gets no broadcasts. It goes with this thread.
         window = _user32.CreateWindowExW(0, "STATIC", WINDOW_TITLE, *[0] * 5, *[None] * 4)
-        _set_window_value(window, _GWLP_WNDPROC, _on_message)
+        if window:  # a session with no desktop has none, and gets the console's events
+            _set_window_value(window, _GWLP_WNDPROC, _on_message)
     finally:
         ready.set()
     message = wintypes.MSG()

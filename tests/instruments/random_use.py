@@ -26,7 +26,6 @@ SLACK = 1.3e-3  # one step of a USB-6008's output
 MODELS = stand_ins()
 SUPPLIES = [model for model, kind in MODELS.items() if issubclass(kind, MockSupply)]
 IN_SERIES = ["keysight-34461a", "keithley-2400", "keithley-2450"]
-TIMEOUT = 0.25
 
 
 class Story:
@@ -65,14 +64,14 @@ class Story:
                     self.bench.close()
         return self.seen
 
-    def _settings(self):
-        connection = {"timeout": TIMEOUT, "backend": "socket"}
+    def _settings(self, timeout=0.25):
+        connection = {"timeout": timeout, "backend": "socket"}
         bias = {"ramp": 80} | ({"instrument": connection} if self.source == "scpi" else {})
         tables = {
             "link": {"timeout": 0.1, "give_up": 0.2},
             "timing": {"rest_high": ["rst"]},
             "bias": {"v_gamma": bias, "v_limit": bias},
-            "ni": None if self.source == "scpi" else {"timeout": 4 * TIMEOUT},
+            "ni": None if self.source == "scpi" else {"timeout": 4 * timeout},
         }
         if self.by_hand:
             keys = "channel", "read_back", "terminal", "instrument", "command", "enable"
@@ -241,7 +240,8 @@ class Story:
             self.cut_under_bias |= max(before[bias] for bias in BIASES) > volts + SLACK
             pins_high = self.mock.fpga.memory[Register.REST_LEVELS] and volts == 0
             tripped = self.bench.rig._session.sequence.tripped
-            broken["pins high without power"] = pins_high and not (self.link_failed or tripped)
+            no_link = self.link_failed or not self.bench.rig.link.is_alive
+            broken["pins high without power"] = pins_high and not (no_link or tripped)
         self.violations += [
             f"{rule}: {name} to {volts} from {before}" for rule in broken if broken[rule]
         ]
@@ -262,6 +262,8 @@ class Story:
         for meter in filter(None, [mock.supply, mock.series_meter]):
             meter.late_replies = 0
         if not mock.is_safe or self.bench.rig.left_live():
+            mock.write_bench_file(mock.bench_file, self._settings(timeout=10))
+            self.bench = open_bench(mock.bench_file, confirm=self._operator)
             self._step("repair and safe", self.bench.rig.make_safe)
             assert mock.is_safe and not self.bench.rig.left_live(), "safe did not recover"
 

@@ -136,6 +136,18 @@ def test_a_manual_bias_needs_an_operator_who_really_sets_it(mock_bench):
         open_bench(path, confirm=lambda request: True).__enter__()
 
 
+def test_ctrl_c_at_the_last_question_leaves_a_record_and_a_warning(mock_bench, caplog):
+    def confirm(request):
+        if " 0 V" in request:
+            raise KeyboardInterrupt
+        return operator(mock_bench, [])(request)
+
+    bench = open_bench(rewrite(mock_bench, bias=MANUAL), confirm=confirm)
+    with pytest.raises(KeyboardInterrupt), bench:
+        pass
+    assert "set v_gamma to 0 V by hand" in caplog.text and bench.rig.left_live()
+
+
 def test_an_interrupt_asks_nobody_and_keeps_power_under_a_manual_bias(mock_bench, caplog):
     asked = []
     bench = open_bench(rewrite(mock_bench, bias=MANUAL), confirm=operator(mock_bench, asked))
