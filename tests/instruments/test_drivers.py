@@ -27,7 +27,7 @@ def mock_with(**options):
 def assert_reads_the_truth(mock, bench):
     reading = bench.read_supply()
     step = getattr(reading, "current_step", 0)
-    assert reading.amperes == pytest.approx(mock.outputs.mean_current(0), abs=2e-6 + 2 * step)
+    assert reading.amperes == pytest.approx(mock.outputs.mean_current(0.02), abs=2e-6 + 2 * step)
     assert reading.volts == pytest.approx(3.3, abs=3e-3)
     assert mock.volts == {"supply": 3.3, "v_gamma": 0.74, "v_limit": 2.0}
 
@@ -183,7 +183,7 @@ class LabStandIn(MockSupply):
             "VOLT": lambda volts: (setattr(self, "level", float(volts)), self.drive()),
             "VOLT?": lambda _: self.level,
             "MEAS:VOLT?": lambda _: self.level,
-            "MEAS:CURR?": lambda _: self.outputs.mean_current(0),
+            "MEAS:CURR?": lambda _: self.outputs.mean_current(0.02),
         }
 
 
