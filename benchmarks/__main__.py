@@ -20,6 +20,7 @@ def sections(aff3ct: Path | None) -> dict[str, Callable[[], Iterator[Row]]]:
         "decoders": partial(kernels.decoders, aff3ct),
         "layered": partial(kernels.layered, aff3ct),
         "chip": kernels.chip,
+        "circuit": kernels.circuit,
         "scaling": kernels.scaling,
         "overhead": campaigns.overhead,
         "workers": campaigns.workers,

@@ -89,6 +89,20 @@ def chip() -> Iterator[Row]:
     yield Row("Simulated chip, 2.5 µs, 64 frames a call", f"{64 * calls / used:,.0f} frames/s")
 
 
+def circuit() -> Iterator[Row]:
+    """The two models take turns, so that a change in the machine's load reaches both."""
+    with open_bench("sim") as fast, open_bench("sim-circuit") as slow:
+        for seconds in ("2.5 µs", "100 µs"):
+            fast.set_decode_time(seconds)
+            slow.set_decode_time(seconds)
+            runs = [partial(bench.measure, ebn0_db=5) for bench in (fast, slow)]
+            turns = [best_speed(run) for run in 2 * runs]
+            plain, speed = max(turns[0::2]), max(turns[1::2])
+            yield Row(f"Circuit model, default die, 5 dB, {seconds}", str(speed))
+            ratio = speed.frames_per_second / plain.frames_per_second
+            yield Row("↳ against plain `sim`", f"{ratio:.2f} ×", "0.2 ×", ratio >= 0.2)
+
+
 def scaling() -> Iterator[Row]:
     """A fixed number of iterations, so that every length does the same work on each edge."""
     decoder = Decoder(rule="min-sum", early_stop=False)
