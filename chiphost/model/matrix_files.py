@@ -17,7 +17,7 @@ from chiphost.model.formats.matrix_market import BANNER, parse_matrix_market
 from chiphost.model.formats.quasi_cyclic import looks_quasi_cyclic, parse_quasi_cyclic
 from chiphost.model.formats.text import content_lines, number_in
 
-__all__ = ["load_code", "parse_alist", "stand_in_code"]
+__all__ = ["load_code", "parse_alist", "parse_code", "stand_in_code"]
 
 MAX_MATRIX_BYTES = 64 * MEGABYTE
 
@@ -44,11 +44,14 @@ _ALL = ", ".join(each.title for each in (_ALIST, _QUASI_CYCLIC, _DENSE, _MARKET,
 
 
 def load_code(path: PathLike) -> Code:
-    """Read a matrix in any of the formats above, which is told from its content and its suffix."""
-    data, name = read_bytes(path, max_bytes=MAX_MATRIX_BYTES), str(path)
+    return parse_code(read_bytes(path, max_bytes=MAX_MATRIX_BYTES), str(path))
+
+
+def parse_code(data: bytes, name: str) -> Code:
+    """A matrix in any of the formats above, which is told from its content and its suffix."""
     taken = ""
     try:
-        chosen = _format_of(data, Path(path).suffix.lower(), name)
+        chosen = _format_of(data, Path(name).suffix.lower(), name)
         taken = f" The file was read as {chosen.title}."
         return chosen.parse(data, name)
     except InputError as error:

@@ -2,9 +2,7 @@
 
 import csv
 import io
-import os
 import signal
-import sys
 import threading
 
 import numpy as np
@@ -99,12 +97,11 @@ def test_a_sweep_table_is_saved_and_flags_add_to_it(tmp_path):
     assert found == [(3, 1, 0.8), (3, 2, 0.8), (3.3, 1, 0.8), (3.3, 2, 0.8)]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.mock_bench(settings={"bias": {"v_gamma": {"ramp": "2 V/s"}}})
 def test_an_interrupted_ramp_mislabels_no_later_campaign(mock_bench):
     def interrupt():
         wait_for(lambda: mock_bench.volts["v_gamma"] > 0.8)
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
 
     with open_bench(mock_bench.bench_file) as bench:
         threading.Thread(target=interrupt, daemon=True).start()

@@ -70,23 +70,28 @@ def saved_frames(path):
     return 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(("name", "status"), [("SIGKILL", -9), ("SIGINT", 130), ("SIGTERM", 130)])
-def test_a_killed_run_resumes_to_the_same_counts(name, status, tmp_path):
+posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals")
+
+
+@pytest.mark.parametrize("name", ["kill", *(pytest.param(s, marks=posix) for s in ("INT", "TERM"))])
+def test_a_killed_run_resumes_to_the_same_counts(name, tmp_path):
     out = tmp_path / "a.sqlite"
     flags = ["run", "--ebn0", "3,7", "--min-frame-errors", "1e9", "--out", str(out)]
-    process = subprocess.Popen([*COMMAND, *flags], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen([*COMMAND, *flags], stderr=subprocess.PIPE, encoding="utf-8")
     try:
         while not (before := saved_frames(out)):
             assert process.poll() is None
             time.sleep(0.05)
         with pytest.raises(InputError, match="in use"):
             run_campaign(Plan(out=out))
-        process.send_signal(getattr(signal, name))
+        if name == "kill":
+            process.kill()
+        else:
+            process.send_signal(getattr(signal, f"SIG{name}"))
         assert "Traceback" not in process.communicate()[1]
     finally:
         process.kill()
-    assert process.returncode == status
+    assert process.returncode in ((-9, 1) if name == "kill" else (130,))
     assert saved_frames(out) >= before
     plan = Plan(ebn0=3, min_frame_errors=1e9, max_frames=saved_frames(out) + 10_000)
     assert tallies(run_campaign(plan.replace(out=out))) == tallies(run_campaign(plan))

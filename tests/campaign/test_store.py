@@ -11,7 +11,8 @@ from tests.campaign.tallies import tallies
 
 @pytest.fixture
 def plan(tmp_path):
-    plan = Plan(ebn0="1,2", out=tmp_path / "it's 100% #1?.sqlite", label="x'); DROP TABLE runs;--")
+    name = "it's 100% #1" + "?" * (sys.platform != "win32")  # Windows forbids it in a name
+    plan = Plan(ebn0="1,2", out=tmp_path / f"{name}.sqlite", label="x'); DROP TABLE runs;--")
     run_campaign(plan)
     return plan
 

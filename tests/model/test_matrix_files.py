@@ -16,7 +16,13 @@ from chiphost.errors import InputError
 from chiphost.model.code import Code
 from chiphost.model.decoder import Decoder
 from chiphost.model.formats import binary
-from chiphost.model.matrix_files import MAX_MATRIX_BYTES, load_code, parse_alist, stand_in_code
+from chiphost.model.matrix_files import (
+    MAX_MATRIX_BYTES,
+    load_code,
+    parse_alist,
+    parse_code,
+    stand_in_code,
+)
 from tests.model.helpers import irregular_code, reference_folder, reference_table, run
 
 SMALL = "4 2\n2 3\n1 2 1 1\n2 3\n1 0\n1 2\n2 0\n2 0\n1 2 0\n2 3 4\n"
@@ -94,7 +100,7 @@ def test_every_format_gives_the_matrix_back(load, name, matrix):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_damaged_file_loads_or_is_refused_in_one_line(load, name):
+def test_a_damaged_file_loads_or_is_refused_in_one_line(name):
     rng = np.random.default_rng(list(name.encode()))
     data = WRITERS[name](irregular_code().to_dense())
     refusals = []
@@ -103,7 +109,7 @@ def test_a_damaged_file_loads_or_is_refused_in_one_line(load, name):
         junk = rng.choice([rng.bytes(1), b"9" * 30, b"-1", b"\n", b"\xff\xff\xff\x7f", b"x"])
         rest = data[place + len(junk) :] if rng.random() < 0.8 else b""
         try:
-            load(name, data[:place] + junk + rest)
+            parse_code(data[:place] + junk + rest, name)
         except InputError as error:
             refusals.append(str(error))
     assert len(refusals) > 30
@@ -112,12 +118,12 @@ def test_a_damaged_file_loads_or_is_refused_in_one_line(load, name):
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
-    name=st.sampled_from(["a.alist", "a.csv", "a.txt", "a.mtx"]),
+    name=st.sampled_from(["a.alist", "a.csv", "a.txt", "a.mtx", "a.qc"]),
     text=st.text('0112 \t\n\n,;.#%e-x²"', max_size=40),
 )
-def test_any_text_loads_or_is_refused(load, name, text):
+def test_any_text_loads_or_is_refused(name, text):
     with suppress(InputError):
-        assert load(name, MARKET * (name == "a.mtx") + text).edges > 0
+        assert parse_code((MARKET * (name == "a.mtx") + text).encode(), name).edges > 0
 
 
 def test_matrices_from_other_tools():
