@@ -1,7 +1,6 @@
 """Live progress on standard error: a bar on a terminal, and an occasional line in a log."""
 
 import time
-from datetime import timedelta
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -10,6 +9,7 @@ from rich.text import Text
 
 from chiphost.campaign.progress import Progress
 from chiphost.cli import common
+from chiphost.inputs.quantities import format_duration
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.1, 10
 
@@ -38,7 +38,7 @@ class Display:
 
     def show(self, progress: Progress) -> None:
         current = progress.current
-        left = timedelta(seconds=round(min(progress.remaining_s, 1e9)))
+        left = format_duration(progress.remaining_s)
         self.update(
             f"{current.subject.origin}, point {progress.number}/{progress.points} "
             f"({progress.where}): {current.counts.frame_errors:,} failed of "

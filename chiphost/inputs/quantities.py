@@ -35,6 +35,8 @@ _EXAMPLES = {
     "A": "2 mA",
     "Hz": "5 MHz",
 }
+# The sizes that a bare number can have on a bench. Any other was meant to share a later unit.
+_PLAUSIBLE_BARE = {"V": (0, 10), "s": (0, 1e-3), "Hz": (1e3, math.inf)}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -53,7 +55,8 @@ def parse_count(value: object) -> int:
 def parse_sweep(value: object, unit: str) -> tuple[float, ...]:
     """Values from a number, a list, or text such as "0:7:1" or "833ns, 2.5us", without repeats."""
     if isinstance(value, str):
-        items: Iterable[object] = re.split("[,;]", value.strip().strip("[]").rstrip(",;"))
+        texts = re.split("[,;]", value.strip().strip("[]").rstrip(",;"))
+        items: Iterable[object] = _sharing_last_unit(texts, unit)
     elif isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
         value = value if getattr(value, "ndim", 1) else [str(value)]  # a 0-d array cannot iterate
         items = value
@@ -78,8 +81,39 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
     return f"{rounded / 10**power:.{max(digits, 3)}g} {_PREFIXES[power]}{unit}"
 
 
+def format_duration(seconds: float) -> str:
+    """A forecast, with no more digits than it deserves: "40 s", "12 min" or "3 h 20 min"."""
+    if seconds < 57.5:
+        return f"{max(round(seconds), 1) if seconds < 20 else 5 * round(seconds / 5)} s"
+    if seconds < 295:
+        minutes, tens = divmod(round(seconds / 10), 6)
+        return f"{minutes} min" + f" {10 * tens} s" * bool(tens)
+    if seconds < 3570:
+        return f"{round(seconds / 60)} min"
+    if seconds < 48 * 3600:
+        hours, tens = divmod(round(seconds / 600), 6)
+        return f"{hours} h" + f" {10 * tens} min" * bool(tens)
+    return f"{round(seconds / 86400)} days" if seconds < 365 * 86400 else "a year or more"
+
+
+def _sharing_last_unit(texts: list[str], unit: str) -> list[str]:
+    """In "0.5:2.5:0.5 us" and "1, 2, 5 MHz", the unit at the end belongs to every number.
+
+    In "0.6:0.9:50 mV" it does not, because the bare numbers make sense as volts.
+    """
+    last = _NUMBER.fullmatch(_plain(texts[-1]))
+    if unit not in _PLAUSIBLE_BARE or not (last and last[2]) or ":" in last[2]:
+        return texts
+    low, high = _PLAUSIBLE_BARE[unit]
+    found = [_NUMBER.fullmatch(_plain(text)) for text in texts]
+    bare = {at: abs(float(each[1])) for at, each in enumerate(found) if each and not each[2]}
+    if all(low <= size <= high for size in bare.values()):
+        return texts
+    return [f"{text} {last[2]}" if at in bare else text for at, text in enumerate(texts)]
+
+
 def _expand(text: str, unit: str) -> list[float]:
-    parts = [_exact(part, unit) for part in text.split(":")]
+    parts = [_exact(part, unit) for part in _sharing_last_unit(text.split(":"), unit)]
     if len(parts) > 3:
         raise InputError(f"{text!r} is not a range: write start:stop:step")
     start, stop, step = (*parts, Decimal(1))[:3]
@@ -117,12 +151,7 @@ def _lands(span: Decimal, step: Decimal) -> bool:
 
 def _exact(value: object, unit: str) -> Decimal:
     """Decimal keeps "740 mV", "0.74" and the 0.74 of a range the same float."""
-    text = str(value)
-    if isinstance(value, str):
-        # NFKC turns the micro sign into mu and every odd space into a plain one, but it
-        # would also read 10² as 102.
-        text = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in text)
-        text = re.sub("[−–]", "-", text).replace("μ", "u").strip()
+    text = _plain(value) if isinstance(value, str) else str(value)
     match = _NUMBER.fullmatch(text) if isinstance(value, str | numbers.Real) else None
     if match and len(text) < 100:
         scales = {"": "1", **_SCALES[unit]}
@@ -131,6 +160,13 @@ def _exact(value: object, unit: str) -> Decimal:
             if math.isfinite(float(exact)):
                 return exact
     raise InputError(f"cannot read {str(value)[:40]!r}: expected a value such as {_EXAMPLES[unit]}")
+
+
+def _plain(text: str) -> str:
+    # NFKC turns the micro sign into mu and every odd space into a plain one, but it
+    # would also read 10² as 102.
+    text = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in text)
+    return re.sub("[−–]", "-", text).replace("μ", "u").strip()
 
 
 def _to_float(exact: Decimal) -> float:

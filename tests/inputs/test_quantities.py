@@ -7,7 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chiphost import InputError
-from chiphost.inputs.quantities import format_quantity, parse_count, parse_quantity, parse_sweep
+from chiphost.inputs.quantities import (
+    format_duration,
+    format_quantity,
+    parse_count,
+    parse_quantity,
+    parse_sweep,
+)
 
 
 @pytest.mark.parametrize(
@@ -86,3 +92,29 @@ def test_any_text_gives_finite_values_or_a_clear_error(text):
 @given(st.floats(1e-9, 999))
 def test_a_printed_time_reads_back(seconds):
     assert parse_quantity(format_quantity(seconds, "s"), "s") == pytest.approx(seconds, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "values"),
+    [
+        ("0.5:2.5:1 µs", "s", [0.5e-6, 1.5e-6, 2.5e-6]),
+        ("1, 2, 5 us", "s", [1e-6, 2e-6, 5e-6]),
+        ("1:2:1 us, 833 ns", "s", [1e-6, 2e-6, 833e-9]),
+        ("1e-6, 2.5us", "s", [1e-6, 2.5e-6]),
+        ("700:800:50 mV", "V", [0.7, 0.75, 0.8]),
+        ("0.7:0.8:50 mV", "V", [0.7, 0.75, 0.8]),
+        ("0.71, 740 mV", "V", [0.71, 0.74]),
+        ("1:3:1 MHz", "Hz", [1e6, 2e6, 3e6]),
+        ("500000, 2 MHz", "Hz", [5e5, 2e6]),
+    ],
+)
+def test_bare_numbers_share_the_last_unit_if_they_make_no_sense_alone(text, unit, values):
+    assert list(parse_sweep(text, unit)) == values
+
+
+def test_a_forecast_has_few_digits():
+    seconds = [0.1, 12.4, 43, 58, 131, 296, 3590, 12_100, 4e5, math.inf]
+    assert list(map(format_duration, seconds)) == [
+        *("1 s", "12 s", "45 s", "1 min", "2 min 10 s", "5 min", "1 h", "3 h 20 min"),
+        *("5 days", "a year or more"),
+    ]
