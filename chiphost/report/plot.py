@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -39,6 +39,7 @@ from chiphost.report.outside.series import ColumnChoice
 from chiphost.report.outside_curves import load_outside_curves
 
 FORMATS = ("png", "svg", "pdf")
+Styles: TypeAlias = Sequence[tuple[str, str]]  # each curve's colour and marker, if they are chosen
 
 _MARKERS = "osD^PX"
 _LINES = {"measured": "-", "simulated": "--", "external": ":"}
@@ -100,22 +101,26 @@ def plot(
     save_figure(curve_figure(curves, x=axis, y=y, title=title or ""), out)
 
 
-def curve_figure(curves: Sequence[Curve], *, x: str, y: str = "ber", title: str = "") -> Figure:
+def curve_figure(
+    curves: Sequence[Curve], *, x: str, y: str = "ber", title: str = "", styles: Styles = ()
+) -> Figure:
     # The legend goes below, where it can never hide a point.
     figure = Figure(figsize=(6.8, 4.7 + 0.2 * min(len(curves), _MAX_LEGEND)), layout="constrained")
     axes = figure.subplots()
-    handles = draw_curves(axes, curves, x=x, y=y)
+    handles = draw_curves(axes, curves, x=x, y=y, styles=styles)
     axes.set_title(as_text(title), fontsize=11, wrap=True)
     figure.legend(handles=handles, loc="outside lower center", fontsize=8.5, frameon=False)
     return figure
 
 
-def draw_curves(axes: Axes, curves: Sequence[Curve], *, x: str, y: str = "ber") -> list[Line2D]:
+def draw_curves(
+    axes: Axes, curves: Sequence[Curve], *, x: str, y: str = "ber", styles: Styles = ()
+) -> list[Line2D]:
     """Returns the legend's entries, which say of each curve whether it is simulated."""
     handles = []
     curves, shared = legend(curves)
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
-    for curve, (colour, marker) in zip(curves, styles, strict=False):
+    in_turn = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    for curve, (colour, marker) in zip(curves, styles or in_turn, strict=False):
         style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4.5}
         style |= {
             "linestyle": "" if x_axis(x).unit == "count" else _LINES[curve.origin],

@@ -1,12 +1,14 @@
 """The campaign on show: its points, and the run that adds to them."""
 
 import threading
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from chiphost.bench.axes import in_order
+from chiphost.bench.axes import find_axis, in_order
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.point import Point
 from chiphost.campaign.progress import Progress
@@ -28,6 +30,23 @@ def read_results(path: Path) -> Results:
     return _with_estimates(load_results(path))
 
 
+def axis_values(
+    points: Iterable[PointResult], planned: Mapping[str, Iterable[float]] | None = None
+) -> dict[str, list[float]]:
+    """The values of each axis, rising, by column."""
+    found: dict[str, set[float]] = defaultdict(set)
+    for column, values in (planned or {}).items():
+        found[column].update(values)
+    for each in points:
+        for column, value in each.point.values().items():
+            found[column].add(value)
+    # Points tell which values are the same setting.
+    return {
+        column: list({Point(at=at): at for at in sorted(found[column])}.values())
+        for column in in_order(found)
+    }
+
+
 def _with_estimates(results: Results) -> Results:
     for each in results.points:
         _ = each.ber, each.fer, each.stable
@@ -38,6 +57,7 @@ class Campaign(QObject):
     changed = pyqtSignal()  # the state
     updated = pyqtSignal()  # the points; a few times a second at most
     started = pyqtSignal(object)  # the swept axes of a campaign that is begun or opened
+    point_chosen = pyqtSignal(object)
     retired = pyqtSignal(object)  # the path of results that have made way for others
 
     def __init__(self, station: Station) -> None:
@@ -46,7 +66,11 @@ class Campaign(QObject):
         self.state: State = "idle"
         self.path: Path | None = None
         self.progress: Progress | None = None
-        self.planned_ebn0: tuple[float, ...] = ()
+        # All that each axis takes, in the file or in the running plan, so that views can lay out
+        # colours and cells before the points arrive.
+        self.values: dict[str, list[float]] = {}
+        self._planned: dict[str, tuple[float, ...]] = {}
+        self._chosen: Point | None = None
         self._points: dict[Point, PointResult] = {}
         # Progress comes thousands of times a second. Only the latest of each point is kept.
         self._lock = threading.Lock()
@@ -66,19 +90,32 @@ class Campaign(QObject):
     def active(self) -> bool:
         return self.state in ("running", "paused", "stopping")
 
+    @property
+    def chosen(self) -> PointResult | None:
+        """The point that the user picked, or else the one that was measured last."""
+        running = self.progress.current.point if self.progress else None
+        known = (each for each in (self._chosen, running) if each and each in self._points)
+        return self._points.get(next(known, Point())) or next(reversed(self._points.values()), None)
+
+    def choose(self, point: Point) -> None:
+        self._chosen = point
+        self.point_chosen.emit(point)
+
     def writes_to(self, plan: Plan) -> bool:
         """Whether the plan's result file is the one on show."""
         return bool(plan.out and self.path and self.path.absolute() == Path(plan.out).absolute())
 
     def start(self, plan: Plan) -> None:
         """Start or resume. The plan must name its result file."""
-        self.progress, self.planned_ebn0 = None, plan.ebn0
+        axes = self._station.bench.axes if self._station.bench else []
+        sweeps = plan.sweeps().items()
+        self._planned = {(find_axis(a.name, axes) or a).column: values for a, values in sweeps}
+        self.progress = None
         self._station.perform(
             "running the campaign", lambda: self._run(plan), self._finished, otherwise=self._failed
         )
         self._enter("running")
-        swept = (axis.column for axis, values in plan.sweeps().items() if len(values) > 1)
-        self.started.emit(in_order(swept))
+        self.started.emit(in_order(c for c, values in self._planned.items() if len(values) > 1))
 
     def pause(self) -> None:
         self._station.control.pause()
@@ -93,7 +130,7 @@ class Campaign(QObject):
         self._enter("stopping")
 
     def show(self, results: Results) -> None:
-        self.progress, self.planned_ebn0 = None, ()
+        self.progress, self._planned = None, {}
         self._replace(results.path, results.points)
         self.updated.emit()
         self._enter("idle")
@@ -108,13 +145,20 @@ class Campaign(QObject):
 
         def on_progress(progress: Progress) -> None:
             with self._lock:
+                self._inbox.pop(progress.current.point, None)  # the latest comes last
                 self._inbox[progress.current.point] = progress
             station.watch(check=bench is None)  # the runner checks only a bench that it uses
 
-        control = station.control
-        return _with_estimates(
-            run_campaign(plan, bench=bench, on_progress=on_progress, control=control)
-        )
+        control, before = station.control, bench.settings() if bench and bench.is_open else {}
+        try:
+            return _with_estimates(
+                run_campaign(plan, bench=bench, on_progress=on_progress, control=control)
+            )
+        finally:
+            # The chip stays powered, so it must not be left at a corner of the sweep.
+            if bench and bench.is_open and not station.securing:
+                bench.move_to(before)
+                station.read()
 
     def _collect(self) -> None:
         with self._lock:
@@ -123,7 +167,11 @@ class Campaign(QObject):
         if fresh:
             self._replace(*fresh)
         for point, progress in inbox.items():
-            self._points[point], self.progress = progress.current, progress
+            self.progress = progress
+            if progress.current.counts.frames:
+                self._points[point] = progress.current
+        if inbox:
+            self.values = axis_values((each.current for each in inbox.values()), self.values)
         if fresh or inbox:
             self.updated.emit()
 
@@ -131,6 +179,7 @@ class Campaign(QObject):
         if self._points and self.path and path and self.path.resolve() != path.resolve():
             self.retired.emit(self.path)
         self.path, self._points = path, {each.point: each for each in points}
+        self.values = axis_values(points, self._planned)
 
     def _finished(self, results: Results) -> None:
         self._collect()

@@ -1,7 +1,8 @@
 """Curves to compare a campaign with: reference decoders, earlier runs and CSV files."""
 
+import itertools
 import tempfile
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,6 +46,7 @@ class Basis(NamedTuple):
 @dataclass(eq=False)
 class Overlay:
     name: str
+    number: int  # among the references or among the files; its look follows from this
     rule: str | None = None
     path: Path | None = None
     shown: bool = False
@@ -61,7 +63,7 @@ class Overlays(QObject):
 
     def __init__(self, parent: QObject, files: Worker) -> None:
         super().__init__(parent)
-        self.all = [Overlay(name, rule=rule) for rule, name in REFERENCES.items()]
+        self.all = [Overlay(REFERENCES[rule], at, rule=rule) for at, rule in enumerate(REFERENCES)]
         self.gamma = DEFAULT_GAMMA
         self._announced = 0
         self._files, self._simulations = files, Worker(self)
@@ -69,7 +71,9 @@ class Overlays(QObject):
     def add(self, path: Path, *, shown: bool = True) -> None:
         overlay = next((each for each in self.all if each.path == path.resolve()), None)
         if overlay is None:
-            self.all.append(overlay := Overlay(path.name, path=path.resolve()))
+            taken = {each.number for each in self.all if each.path}
+            number = next(each for each in itertools.count() if each not in taken)
+            self.all.append(overlay := Overlay(path.name, number, path=path.resolve()))
         overlay.shown, overlay.made_for = shown or overlay.shown, None
         self.changed.emit()
 
@@ -87,26 +91,12 @@ class Overlays(QObject):
         self.gamma = gamma
         self.changed.emit()
 
-    def curves(self, basis: Basis, *, x: str, y: str, span: list[float]) -> list[Curve]:
-        """What is ready now. Whatever is missing is begun, and announced by `changed`.
-
-        A reference has no V_γ or decode time, so on such an axis it is a level across `span`.
-        """
-        curves: list[Curve] = []
-        for overlay in (each for each in self.all if each.shown):
+    def shown(self, basis: Basis, *, x: str, y: str) -> list[Overlay]:
+        """With what is ready now. Whatever is missing is begun, and announced by `changed`."""
+        ticked = [each for each in self.all if each.shown]
+        for overlay in ticked:
             self._bring_up_to_date(overlay, basis, x, y)
-            points = list(overlay.points)
-            found = curves_of(points, x=x, y=y)
-            if overlay.rule and not found and span:
-                for point in points:
-                    for curve in curves_of([point], x="ebn0_db", y=y):
-                        marks = [curve.marks[0]._replace(x=end) for end in span]
-                        label = f"{curve.label}, {point.point.ebn0_db:g} dB"
-                        found.append(replace(curve, label=label, marks=marks))
-            elif overlay.path:
-                found = [replace(c, label=f"{overlay.path.stem}: {c.label}") for c in found]
-            curves += found + overlay.outside
-        return curves
+        return ticked
 
     def announce_progress(self) -> None:
         points = sum(len(overlay.points) for overlay in self.all if overlay.control)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
+from chiphost.bench.axes import bias_axis
 from chiphost.bench.bench import Bench, open_bench
+from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.file import SIM
 from chiphost.bench.hardware import HardwareRig
 from chiphost.bench.readings import SupplyReading
@@ -52,11 +54,14 @@ class Station(QObject):
     recovered = pyqtSignal()  # a bench that was left live is safe at last
     failed = pyqtSignal(str)
     told = pyqtSignal(str)
+    set_by_hand = pyqtSignal(str, float)  # an axis's column, and its new value
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.source = SIM
         self.calibration: str | None = None
+        # The bench's own changes while a calibration runs. This one changes only on request.
+        self.applied: Calibration | None = None
         self.bench: Bench | None = None  # None if `source` could not be loaded
         self.simulated: bool | None = None  # None until a board has said
         self.readings: Readings | None = None
@@ -134,10 +139,11 @@ class Station(QObject):
             if self.bench:
                 self.bench.close()
             # If the file is bad, no bench remains: falling back would mislabel a result.
-            self.bench = self.simulated = self.readings = None
+            self.bench = self.simulated = self.readings = self.applied = None
             self.source, self.calibration = source, calibration
             self._knob_turned = False
             self.bench = open_bench(source, calibration=calibration, confirm=self._confirm)
+            self.applied = self.bench.calibration
             if not self.bench.file.link:
                 self._open()
 
@@ -149,14 +155,15 @@ class Station(QObject):
     def set_bias(self, name: str, volts: float) -> None:
         def move() -> None:
             self.required_bench().set_bias(name, volts)
-            self._read()
+            self.read()
 
-        self.perform(f"setting {name}", move)
+        column = bias_axis(name).column
+        self.perform(f"setting {name}", move, lambda _: self.set_by_hand.emit(column, volts))
 
     def apply_calibration(self, path: str | None) -> None:
         def apply() -> None:
-            self.required_bench().apply(path)
-            self.calibration = path
+            (bench := self.required_bench()).apply(path)
+            self.calibration, self.applied = path, bench.calibration
 
         self.perform("applying the calibration" if path else "removing the calibration", apply)
 
@@ -198,7 +205,7 @@ class Station(QObject):
         """For jobs: the open bench, which is left connected only if it was found so."""
         bench = self.required_bench()
         with nullcontext() if bench.is_open else bench:
-            self._read()
+            self.read()
             yield bench
 
     def watch(self, *, check: bool = False) -> None:
@@ -207,7 +214,14 @@ class Station(QObject):
             if check:
                 with self.required_bench().devices() as rig:
                     rig.check()
-            self._read()
+            self.read()
+
+    def read(self) -> None:
+        """For jobs: renew the readings now."""
+        bench = self.required_bench()
+        read_back = {name: bench.read_bias(name) for name in bench.biases}
+        self.readings = Readings(read_back, bench.read_supply())
+        self.simulated, self._read_at = bench.simulated, time.monotonic()
 
     def _noting(self, job: Callable[[], Result]) -> Result:
         """A shut-down that failed must be known before the next job looks."""
@@ -226,13 +240,7 @@ class Station(QObject):
 
     def _open(self) -> None:
         self.required_bench().__enter__()
-        self._read()
-
-    def _read(self) -> None:
-        bench = self.required_bench()
-        read_back = {name: bench.read_bias(name) for name in bench.biases}
-        self.readings = Readings(read_back, bench.read_supply())
-        self.simulated, self._read_at = bench.simulated, time.monotonic()
+        self.read()
 
     def _tick(self) -> None:
         # While a device keeps its thread waiting, an old reading must not pass for a live one.

@@ -3,88 +3,80 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtCore import QPointF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QGuiApplication, QPen
+from PyQt5.QtCore import QPointF, pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
-from chiphost.report.curves import COLOURS, MEANINGS, Y_TITLES, Curve, Mark, x_axis
+from chiphost.report.curves import MEANINGS, Y_TITLES, Curve, Kind, Mark, x_axis
 from gui.parts.axes import log_ticks, plot_area, power_of_ten
 from gui.parts.basics import column
+from gui.parts.looks import Look, Trace, pixel_ratio
 from gui.parts.theme import PAPER
 
-_MARKERS = ("o", "s", "d", "t1", "p", "h")
-_LINES = {
-    "measured": Qt.PenStyle.SolidLine,
-    "simulated": Qt.PenStyle.DashLine,
-    "external": Qt.PenStyle.DotLine,
+# pyqtgraph's symbol for each kind of mark that lies off the curve, and a character like it.
+SYMBOLS: dict[Kind, tuple[str, str]] = {
+    "bound": ("t", "▽"),
+    "unsound": ("x", "×"),
+    "unstable": ("+", "✚"),
+    "corner": ("star", "★"),
 }
-_SYMBOLS = {"bound": "t", "unsound": "x", "unstable": "+", "corner": "star"}
 _CROWD = 150  # marks; beyond this, wide dashed lines cost too much to paint
 _HOVER_PIXELS = 14
 
 
-class Style(NamedTuple):
-    colour: str
-    marker: str
-    origin: str
-
-    @classmethod
-    def of(cls, place: int, curve: Curve) -> "Style":
-        return cls(COLOURS[place % len(COLOURS)], _MARKERS[place % len(_MARKERS)], curve.origin)
-
-    def pen(self, *, thin: bool = False) -> QPen:
-        width = 1 if thin else 1.6 * _pixel_ratio()
-        pen: QPen = pg.mkPen(self.colour, width=width, style=_LINES[self.origin])
-        return pen
-
-
 class _Layer:
-    """All curves of one colour and origin. An item for each curve would be too slow to paint."""
+    """All curves of one colour and line. An item for each curve would be too slow to paint."""
 
     def __init__(self, box: Any) -> None:
         self.lines, self.bars = pg.PlotCurveItem(), pg.PlotCurveItem()
         self.markers = pg.ScatterPlotItem()
+        self._box = box
         self._drawn: object = None
         for item in (self.lines, self.bars, self.markers):
             box.addItem(item, ignoreBounds=True)
 
-    def draw(self, curves: list[tuple[Style, Curve]], x: str, crowded: bool) -> None:
-        if self._drawn == (curves, x, crowded):
+    def remove(self) -> None:
+        for item in (self.lines, self.bars, self.markers):
+            self._box.removeItem(item)
+
+    def draw(self, traces: list[Trace], x: str, crowded: bool) -> None:
+        if self._drawn == (traces, x, crowded):
             return
-        self._drawn = curves, x, crowded
+        self._drawn = traces, x, crowded
+        look, is_line = traces[0].look, x_axis(x).unit != "count"
+        usual = 5 if crowded else 6 if look.reference else 8
         line: list[tuple[float, float]] = []
         bars: list[tuple[float, float]] = []
-        spots: list[tuple[float, float, str, bool]] = []
-        for style, curve in curves:
-            for mark in curve.marks:
+        spots: list[tuple[float, float, str, bool, int]] = []
+        for trace in traces:
+            for mark in trace.curve.marks:
                 across, up = _across(mark, x), math.log10(mark.value)
-                symbol = _SYMBOLS.get(mark.kind, style.marker)
-                spots.append((across, up, symbol, mark.kind == "bound"))
-                if mark.kind == "estimate":
-                    line += [] if x == "die_seed" else [(across, up)]
-                    low = math.log10(mark.low) if mark.low else up - 30
-                    bars += [(across, low), (across, math.log10(mark.high))]
+                if mark.kind != "estimate":
+                    spots.append((across, up, SYMBOLS[mark.kind][0], mark.kind == "bound", 11))
+                    continue
+                spots.append((across, up, trace.look.marker, look.reference, usual))
+                line += [(across, up)] * is_line
+                low = math.log10(mark.low) if mark.low else up - 30
+                bars += [(across, low), (across, math.log10(mark.high))]
             line.append((math.nan, math.nan))
-        style = curves[0][0] if curves else Style(PAPER, "o", "measured")
         self.lines.setData(
             *np.reshape(line, (-1, 2)).T,
             connect="finite",
-            pen=style.pen(thin=crowded),
+            pen=look.pen(thin=crowded),
             antialias=not crowded,
         )
-        outline = pg.mkPen(style.colour, width=1 if crowded else _pixel_ratio())
+        outline = pg.mkPen(look.colour, width=1 if crowded else pixel_ratio())
         self.bars.setData(*np.reshape(bars, (-1, 2)).T, connect="pairs", pen=outline)
-        solid, hollow = pg.mkBrush(QColor(style.colour)), pg.mkBrush(PAPER)
+        solid, hollow = pg.mkBrush(look.colour), pg.mkBrush(PAPER)
         self.markers.setData(
             x=[spot[0] for spot in spots],
             y=[spot[1] for spot in spots],
             symbol=[spot[2] for spot in spots],
             brush=[hollow if spot[3] else solid for spot in spots],
-            size=[11 if spot[3] else 5 if crowded else 8 for spot in spots],
+            size=[spot[4] for spot in spots],
             pen=outline,
         )
 
@@ -94,11 +86,11 @@ class CurvePlot(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.curves: Sequence[Curve] = ()
+        self.traces: Sequence[Trace] = ()
         self._axes = ("", "")
         self._expected: Sequence[float] = ()
         self._following = True
-        self._layers: dict[tuple[str, str], _Layer] = {}
+        self._layers: dict[Look, _Layer] = {}
         self.area = plot_area()
         self.area.hideButtons()
         self.area.showGrid(x=True, y=True, alpha=0.18)
@@ -110,22 +102,27 @@ class CurvePlot(QWidget):
         self.area.scene().sigMouseMoved.connect(self._hover)
         self.setLayout(column(self.area))
 
-    def draw(self, curves: Sequence[Curve], *, x: str, y: str, expected: Sequence[float]) -> None:
+    @property
+    def curves(self) -> list[Curve]:
+        return [each.curve for each in self.traces]
+
+    def draw(self, traces: Sequence[Trace], *, x: str, y: str, expected: Sequence[float]) -> None:
         """`expected` holds x values still to come, so that the axis need not creep after them."""
-        self.curves, self._expected = curves, expected
+        self.traces, self._expected = traces, expected
         if self._axes != (x, y):
             self._axes, self._following = (x, y), True
             self.area.setLabel("left", Y_TITLES[y])
             self.area.setLabel("bottom", x_axis(x).heading)
         grouped = defaultdict(list)
-        for place, curve in enumerate(curves):
-            style = Style.of(place, curve)
-            grouped[style.colour, style.origin].append((style, curve))
-        for key in grouped.keys() - self._layers.keys():
-            self._layers[key] = _Layer(self._box)
-        crowded = sum(len(curve.marks) for curve in curves) > _CROWD
-        for key, layer in self._layers.items():
-            layer.draw(grouped[key], x, crowded)
+        for trace in traces:
+            grouped[trace.look._replace(marker="")].append(trace)
+        for key in self._layers.keys() - grouped.keys():
+            self._layers.pop(key).remove()
+        crowded = sum(len(curve.marks) for curve in self.curves) > _CROWD
+        for key, members in grouped.items():
+            if key not in self._layers:
+                self._layers[key] = _Layer(self._box)
+            self._layers[key].draw(members, x, crowded)
         if self._following:
             self.fit()
 
@@ -161,12 +158,6 @@ class CurvePlot(QWidget):
                 if distance < nearest:
                     nearest, text = distance, f"{curve.title} at {mark.x:.4g}: {_describe(mark)}"
         self.pointed_at.emit(text)
-
-
-def _pixel_ratio() -> float:
-    """pyqtgraph's pens count the screen's own pixels, which are finer on a high-DPI one."""
-    screen = QGuiApplication.primaryScreen()
-    return screen.devicePixelRatio() if screen else 1
 
 
 def _across(mark: Mark, x: str) -> float:

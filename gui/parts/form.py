@@ -16,6 +16,7 @@ Checked = TypeVar("Checked")
 
 _LABEL_WIDTH = 112
 _UNIT_WIDTH = 26
+_PREFIXED = {"s": (1e-9, 1), "Hz": (1e3, 1e9)}  # the values that read best with a prefix
 _MAX_CHARACTERS = 2**24  # Qt's default would cut a long sweep short without a word
 
 
@@ -58,7 +59,7 @@ class Entry:
 
     def set_value(self, value: object) -> None:
         if isinstance(self.editor, QLineEdit):
-            self.editor.setText(_as_typed(value, self.field.unit))
+            self.editor.setText(as_typed(value, self.field.unit))
             self.editor.setCursorPosition(0)
             return
         known = [self.editor.itemData(place) for place in range(self.editor.count())]
@@ -81,17 +82,24 @@ class Form(QWidget):
 
     def __init__(self, fields: Iterable[Field]) -> None:
         super().__init__()
-        self.entries = {field.key: Entry(field, self.edited.emit) for field in fields}
-        grid = QGridLayout(self)
+        self.entries: dict[str, Entry] = {}
+        self._grid = grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
         grid.setColumnMinimumWidth(0, _LABEL_WIDTH)
         grid.setColumnStretch(1, 1)
         grid.setColumnMinimumWidth(2, _UNIT_WIDTH)
-        for place, entry in enumerate(self.entries.values()):
-            for across, widget in enumerate((entry.label, entry.editor, entry.unit)):
-                grid.addWidget(widget, 2 * place, across)
-            grid.addWidget(entry.problem, 2 * place + 1, 0, 1, 3)
+        for field in fields:
+            self.add(field)
+
+    def add(self, field: Field) -> None:
+        place, before = 2 * len(self.entries), list(self.entries.values())
+        self.entries[field.key] = entry = Entry(field, self.edited.emit)
+        for across, widget in enumerate((entry.label, entry.editor, entry.unit)):
+            self._grid.addWidget(widget, place, across)
+        self._grid.addWidget(entry.problem, place + 1, 0, 1, 3)
+        if before:
+            self.setTabOrder(before[-1].editor, entry.editor)
 
     def show_only(self, keys: Iterable[str]) -> None:
         wanted = set(keys)
@@ -111,9 +119,11 @@ def check_entries(
         try:
             built = build(values)
         except InputError as error:
-            if isinstance(error, SettingError) and error.keys and error.keys[0] in values:
-                problems[error.keys[0]] = error.problem
-                del values[error.keys[0]]  # to find the next one
+            keys = error.keys if isinstance(error, SettingError) else ()
+            blamed = [key for key in (".".join(keys[:2]), *keys[:1]) if key in values]
+            if isinstance(error, SettingError) and blamed:
+                problems[blamed[0]] = error.problem
+                del values[blamed[0]]  # to find the next one
             else:
                 general = str(error)
     for key, entry in entries.items():
@@ -121,21 +131,21 @@ def check_entries(
     return None if problems else built, general
 
 
-def _as_typed(value: object, unit: str) -> str:
+def as_typed(value: object, unit: str) -> str:
     """The shortest text that reads back as exactly this value."""
     if isinstance(value, tuple):
         if len(value) > 3:
             step = Decimal(repr(value[1])) - Decimal(repr(value[0]))
-            text = ":".join(_as_typed(each, unit) for each in (value[0], value[-1], float(step)))
+            text = ":".join(as_typed(each, unit) for each in (value[0], value[-1], float(step)))
             try:
-                if parse_sweep(text, "s" if unit == "s" else "") == value:
+                if parse_sweep(text, unit if unit in _PREFIXED else "") == value:
                     return text
             except InputError:
                 pass  # not a range
-        return ", ".join(_as_typed(each, unit) for each in value)
+        return ", ".join(as_typed(each, unit) for each in value)
     if isinstance(value, float):
-        if unit == "s" and 1e-9 <= value < 1:
-            text = format_quantity(value, "s", 12)
-            return text if parse_quantity(text, "s") == value else repr(value)
+        if unit in _PREFIXED and _PREFIXED[unit][0] <= value < _PREFIXED[unit][1]:
+            text = format_quantity(value, unit, 12)
+            return text if parse_quantity(text, unit) == value else repr(value)
         return repr(value).removesuffix(".0")
     return "" if value is None else str(value)

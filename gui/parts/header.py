@@ -13,7 +13,8 @@ from gui.parts.basics import Badge, Text, as_tip, button, column, row
 _READOUTS = {
     "Vγ": "The set point. The Bench page has the read-back.",
     "decode time": "As the board's clock achieves it.",
-    "power": "The core's supply, read once a second.",
+    "power": "The core's supply, read once a second. A meter reads it between frames, so this is "
+    "the idle power. A campaign measures the power of decoding.",
     "link retries": "Requests sent again. A retry never counts as an error.",
 }
 _READOUT_WIDTH = 104
@@ -56,14 +57,15 @@ class Header(QFrame):
         self.banner.show_origin({True: "simulated", False: "measured"}.get(station.simulated))  # type: ignore[arg-type]
         built_in = station.source in BUILT_IN
         source = "built-in simulator" if built_in else Path(station.source).name
-        calibrated = ", calibrated" if bench and bench.calibration else ""
+        calibrated = ", calibrated" if station.applied else ""
         self.name.setText(f"Chip {bench.chip_id} on {source}{calibrated}" if bench else source)
         self.state.setText(self._state())
         values = dict.fromkeys(_READOUTS, NO_READING)
         if bench and bench.file.link:
             values["link retries"] = f"{bench.rig.retries:,}"
         if bench and bench.is_open and readings:
-            values["Vγ"] = f"{bench.biases[V_GAMMA]:.3f} V"
+            if (volts := bench.biases[V_GAMMA]) is not None:
+                values["Vγ"] = f"{volts:.3f} V"
             values["decode time"] = format_quantity(bench.decode_time, "s")
             if readings.supply:
                 values["power"] = format_quantity(readings.supply.watts, "W")

@@ -6,8 +6,7 @@ from PyQt5.QtCore import QTimer
 from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import QWidget
 
-_REST = 4  # times as long as the last drawing took
-_PAINT_LAG_MS = 8
+_REST = 4  # times as long as the last drawing took, which leaves room to paint it
 
 
 class Page(QWidget):
@@ -19,9 +18,6 @@ class Page(QWidget):
         self._due = QTimer(self)
         self._due.setSingleShot(True)
         self._due.timeout.connect(self._draw_timed)
-        self._paint = QTimer(self)
-        self._paint.setSingleShot(True)
-        self._paint.timeout.connect(self._resume_painting)
 
     @property
     def up_to_date(self) -> bool:
@@ -37,15 +33,7 @@ class Page(QWidget):
     def showEvent(self, event: QShowEvent | None) -> None:
         self.refresh()
 
-    def _resume_painting(self) -> None:
-        self.setUpdatesEnabled(True)
-
     def _draw_timed(self) -> None:
         began = time.monotonic()
-        # Painting takes as long as drawing, so input gets a turn between the two.
-        self.setUpdatesEnabled(False)
-        try:
-            self.draw()
-        finally:
-            self._paint.start(_PAINT_LAG_MS)
+        self.draw()
         self._rested_at = time.monotonic() + _REST * (time.monotonic() - began)

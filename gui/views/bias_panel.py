@@ -20,7 +20,7 @@ class BiasRow:
         self.set_point, self.read_back = Text(role="strong"), Text(role="strong")
         self.entry, self.problem = QLineEdit(), Text(role="problem", wrap=True)
         self.entry.setAccessibleName(name)
-        self.entry.setToolTip("Such as 0.74 or 740 mV. A campaign sets Vγ from its own form.")
+        self.entry.setToolTip("Such as 0.74 or 740 mV. The campaign form takes it over.")
         self.set = button("Set", self._set, "Ramp there, and verify by read-back.")
         self.entry.textChanged.connect(self.draw)
         self.entry.returnPressed.connect(self.set.click)

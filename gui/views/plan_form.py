@@ -1,6 +1,6 @@
 """The campaign form: a plan, checked as it is typed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,19 +8,22 @@ from typing import Any
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
-from chiphost.bench.file import V_GAMMA
+from chiphost.bench.axes import AXES, SUPPLY, Axis, axis_of, find_axis
+from chiphost.bench.bench import Bench
 from chiphost.campaign.plan import BENCH_KEYS, DECODER_KEYS, Plan
 from chiphost.campaign.store import default_result_path
 from chiphost.errors import InputError
-from chiphost.inputs.quantities import format_quantity
 from chiphost.inputs.settings import SettingError
-from chiphost.link.timing import check_decode_time
 from gui.control.station import Station
 from gui.parts.basics import STRETCH, ask_for_file, button, column, heading, row
-from gui.parts.form import Form, check_entries
+from gui.parts.form import Entry, Form, as_typed, check_entries
 from gui.views import plan_fields
+from gui.views.plan_fields import SAMPLING, SAMPLING_METHODS, SWEEP_PREFIX, axis_field, key_of
 
 RESULT_FILES = {"Results": "sqlite"}
+
+_RESULT_SUFFIX = ".sqlite"
+_DIE_AXES = ("mismatch", "die_seed")
 
 
 class PlanForm(QWidget):
@@ -29,13 +32,21 @@ class PlanForm(QWidget):
     def __init__(self, station: Station) -> None:
         super().__init__()
         self._station = station
+        self._opened = Plan()
         self._plan_file: Path | None = None
         self._automatic_out: tuple[str, str] | None = None  # the name, and the bench it was for
+        self._by_hand: dict[str, object] = {}  # entries that were filled from a knob, as filled
+        self._following: object = None
         self.plan: Plan | None = None  # None while an entry is wrong
         self.problem = ""
-        groups = (plan_fields.SWEEP, plan_fields.STOPPING, plan_fields.RECORD, plan_fields.MORE)
-        self._forms = sweep, stopping, record, self._more = tuple(map(Form, groups))
-        self.entries = {key: entry for form in self._forms for key, entry in form.entries.items()}
+        main = [axis for axis in AXES if axis.main]
+        everyday = [axis_field(axis) for axis in main if axis.name not in _DIE_AXES]
+        dies = [axis_field(axis) for axis in main if axis.name in _DIE_AXES]
+        groups = (
+            *([plan_fields.SOURCE, *everyday], plan_fields.STOPPING, plan_fields.RECORD),
+            [*plan_fields.more_fields(), *dies],
+        )
+        self._forms = self._sweep, stopping, record, self._more = tuple(map(Form, groups))
         self._show_more = QCheckBox("More settings")
         self._show_more.toggled.connect(self._more.setVisible)
         self._more.hide()
@@ -43,29 +54,45 @@ class PlanForm(QWidget):
         self.new_file = button("New file", self._new_out, "Start afresh in a file of its own.")
         self.setLayout(
             column(
-                *(heading("Sweep"), sweep, heading("Stop each point at"), stopping),
-                *(heading("Record"), record, row(STRETCH, choose, self.new_file)),
-                *(self._show_more, self._more, STRETCH),
+                *(heading("Sweep"), self._sweep, heading("Stop each point at"), stopping),
+                *(heading("Record"), record, row(self._show_more, STRETCH, choose, self.new_file)),
+                *(self._more, STRETCH),
                 margin=10,
             )
         )
         for form in self._forms:
             form.edited.connect(self._check)
         station.changed.connect(self._follow_bench)
+        station.set_by_hand.connect(self._keep_hand_setting)
         self.show_plan(Plan())
 
+    @property
+    def entries(self) -> dict[str, Entry]:
+        return {key: entry for form in self._forms for key, entry in form.entries.items()}
+
     def show_plan(self, plan: Plan, *, path: Path | None = None) -> None:
-        self._plan_file, self._automatic_out = path, None
+        self._opened, self._plan_file, self._automatic_out, self._by_hand = plan, path, None, {}
+        for axis in plan.sweeps():
+            self._entry_for(axis)
+        values = _entry_values(plan)
         for form in self._forms:
             form.blockSignals(True)
             for key, entry in form.entries.items():
-                value = getattr(plan, key)
-                is_default = value == Plan.model_fields[key].default
-                entry.set_value(None if is_default and form is self._more else value)
+                declared = Plan.model_fields.get(key)
+                is_default = declared is not None and values[key] == declared.default
+                entry.set_value(None if is_default and form is self._more else values.get(key))
             form.blockSignals(False)
         self.entries["out"].set_default(default_result_path(path).name if path else "a new file")
         self._show_more.setChecked(any(e.value is not None for e in self._more.entries.values()))
         self._check()
+
+    def take_settings(self, settings: Mapping[str, float]) -> None:
+        """Make the plan one point of the chip, at these values of its axes, by column."""
+        self.entries["decoder"].set_value(None)
+        for column_name, value in settings.items():
+            entry = self._entry_for(axis_of(column_name))
+            entry.set_value(float(value))
+            self._by_hand[entry.field.key] = entry.value
 
     def plan_to_save(self) -> Plan:
         """With the station's bench, so that `chiphost run` does the same."""
@@ -76,9 +103,24 @@ class PlanForm(QWidget):
         return self.plan.replace(bench=self._station.source, calibration=self._station.calibration)
 
     def plan_to_run(self) -> Plan:
-        if self.entries["out"].value is None:
+        out = self.entries["out"]
+        if out.value is None:
             self._name_out(default_result_path(self._plan_file))
+        elif self.plan:
+            out.set_value(self.plan.out)
         return self.plan_to_save()
+
+    def _entry_for(self, axis: Axis) -> Entry:
+        if key_of(axis) not in self.entries:
+            self._sweep.add(axis_field(axis))
+        return self.entries[key_of(axis)]
+
+    def _keep_hand_setting(self, column_name: str, value: float) -> None:
+        """Or Start would undo it. What the user has typed into the entry goes first."""
+        entry = self._entry_for(axis_of(column_name))
+        if entry.value in (None, self._by_hand.get(entry.field.key)):
+            entry.set_value(float(value))
+            self._by_hand[entry.field.key] = entry.value
 
     def _name_out(self, path: Path) -> None:
         self.entries["out"].set_value(path)
@@ -92,42 +134,109 @@ class PlanForm(QWidget):
         ask_for_file(self, "Result file", RESULT_FILES, out.set_value, save=True, adds=True)
 
     def _follow_bench(self) -> None:
-        if self._automatic_out and self._automatic_out[1] != self._station.source:
+        station, bench = self._station, self._station.bench
+        if station.busy:  # its settings are then the job's, and pass
+            return
+        if self._automatic_out and self._automatic_out[1] != station.source:
             if self.entries["out"].value == self._automatic_out[0]:
                 self.entries["out"].set_value(None)
             self._automatic_out = None
-        if bench := self._station.bench:
-            self.entries["v_gamma"].set_default(f"{bench.profile.v_gamma:g}")
-            self.entries["decode_time"].set_default(format_quantity(bench.profile.decode_time, "s"))
+        if self._following != (bench, station.applied):  # which bring settings of their own
+            self._following = bench, station.applied
+            for key, filled in self._by_hand.items():
+                if self.entries[key].value == filled:
+                    self.entries[key].set_value(None)
+            self._by_hand = {}
+        if bench:
+            start, present = bench.start_settings(), bench.settings()
+            for axis in bench.axes:
+                usual = (start if axis.main else present)[axis.column]
+                text = "the bench's" if usual is None else as_typed(float(usual), axis.unit)
+                self._entry_for(axis).set_default(text)
         self._check()
 
-    def _check(self) -> None:
+    def _applies(self, entry: Entry) -> bool:
+        key, bench = entry.field.key, self._station.bench
         foreign = BENCH_KEYS if self.entries["decoder"].value else DECODER_KEYS
-        used = {key: entry for key, entry in self.entries.items() if key not in foreign}
+        if key.partition(".")[0] in foreign:
+            return False
+        # An axis that this bench lacks stays while it is filled, with the problem beside it.
+        offered = map(key_of, bench.axes if bench else ())
+        return not key.startswith(SWEEP_PREFIX) or entry.value is not None or key in offered
+
+    def _check(self) -> None:
+        entries = self.entries
+        used = {key: entry for key, entry in entries.items() if self._applies(entry)}
         for form in self._forms:
             form.show_only(used)
-        for key in self.entries.keys() - used.keys():
-            self.entries[key].set_problem("")
+        for key in entries.keys() - used.keys():
+            entries[key].set_problem("")
         self.plan, general = check_entries(used, self._build)
         wrong = [entry.field.label for entry in used.values() if entry.problem.text()]
         self.problem = general or (f"Correct {', '.join(wrong)} first." if wrong else "")
         self.checked.emit()
 
     def _build(self, values: dict[str, Any]) -> Plan:
-        plan, bench = Plan(**values), self._station.bench
-        with _blaming("decode_time"):
-            for seconds in plan.decode_time or ():
-                check_decode_time(seconds)
-        if bench and plan.v_gamma:
-            with _blaming("v_gamma"):
-                bench.check_bias(V_GAMMA, min(plan.v_gamma))
-                bench.check_bias(V_GAMMA, max(plan.v_gamma))
+        keys = {key: value for key, value in values.items() if not key.startswith(SWEEP_PREFIX)}
+        # The first of a [sweep] table varies slowest, so an opened plan keeps its order.
+        names = [*(self._opened.sweep or ()), *(key.removeprefix(SWEEP_PREFIX) for key in values)]
+        swept = {name: values[key] for name in names if (key := SWEEP_PREFIX + name) in values}
+        if method := keys.pop(SAMPLING, None):
+            keys[method] = True
+        if keys.get("out") not in (None, self._opened.out):
+            keys["out"] = _with_suffix(keys["out"].strip())
+        try:
+            plan = Plan(**keys, sweep=swept or None)
+        except SettingError as error:
+            if method and error.keys == (method,):
+                raise SettingError((SAMPLING,), error.problem) from None
+            raise
+        if (bench := self._station.bench) and not plan.decoder:
+            _check_limits(plan, bench)
         return plan
 
 
+def _entry_values(plan: Plan) -> dict[str, object]:
+    values = {key: getattr(plan, key) for key in Plan.model_fields}
+    values[SAMPLING] = next((key for key in SAMPLING_METHODS if values.get(key)), None)
+    return values | {key_of(axis): swept for axis, swept in plan.sweeps().items()}
+
+
+def _with_suffix(name: str) -> str:
+    """The Open dialog lists result files by it. A file that exists keeps its name."""
+    try:
+        keeps = name.lower().endswith(_RESULT_SUFFIX) or Path(name).exists()
+    except (OSError, ValueError):  # Start reports what is wrong with such a name
+        keeps = True
+    return name if keeps else name + _RESULT_SUFFIX
+
+
+def _check_limits(plan: Plan, bench: Bench) -> None:
+    """What a campaign checks before it starts, with each problem laid at an entry."""
+    worst: dict[Axis, tuple[Axis, float]] = {}
+    for axis, values in plan.sweeps().items():
+        if axis.control:
+            with _blaming(axis):
+                if not (own := find_axis(axis.name, bench.axes)) or not own.control:
+                    raise InputError("this bench has no such axis or bias")
+                own.control.check(bench, min(values))
+                own.control.check(bench, max(values))
+            worst[axis] = own, min(values) if axis is SUPPLY else max(values)
+    # Every combination occurs, so the highest biases meet the lowest supply.
+    settings = bench.start_settings() | {own.column: at for own, at in worst.values()}
+    try:
+        bench.check_settings(settings)
+    except InputError as error:
+        volts = [axis for axis in worst if axis.unit == SUPPLY.unit]
+        if not volts:
+            return  # the bench file's own fault, which connecting reports
+        culprit = SUPPLY if SUPPLY in worst else max(volts, key=lambda axis: worst[axis][1])
+        raise SettingError((key_of(culprit),), str(error)) from None
+
+
 @contextmanager
-def _blaming(key: str) -> Iterator[None]:
+def _blaming(axis: Axis) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise SettingError((key,), str(error)) from None
+        raise SettingError((key_of(axis),), str(error)) from None

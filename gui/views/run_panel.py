@@ -1,16 +1,14 @@
 """Start, Pause and Stop, and how far the campaign has come."""
 
-from datetime import timedelta
-
 from PyQt5.QtWidgets import QProgressBar, QWidget
 
+from chiphost.inputs.quantities import format_duration
 from gui.control.campaign import Campaign
 from gui.control.station import Station
 from gui.parts.basics import Text, button, column, counted, row, set_role
 from gui.views.plan_form import PlanForm
 
 _STEPS = 1000
-_LONGEST_SECONDS = 1e9
 _STATES = {
     "idle": "Ready",
     "running": "Running",
@@ -74,10 +72,10 @@ class RunPanel(QWidget):
             frames = sum(each.counts.frames for each in points)
             return f"{counted(len(points), 'point')}, {frames:,} frames\nin {campaign.path.name}"
         counts = progress.current.counts
-        left = timedelta(seconds=round(min(progress.remaining_s, _LONGEST_SECONDS)))
+        left = format_duration(progress.remaining_s)
         forecast = f"; about {left} left" if campaign.active else ""
         return (
             f"Point {progress.number:,} of {progress.points:,}{forecast}\n"
-            f"{progress.current.point}\n"
+            f"{progress.where}\n"
             f"{counts.frame_errors:,} failed of {counts.frames:,} frames"
         )

@@ -114,7 +114,7 @@ def test_counts_above_two_to_the_32_show_as_they_grow(user):
 def test_opened_results_can_be_extended_and_exported(user, folder):
     run_campaign(Plan(decoder="min-sum", ebn0="1,2", seed=5, iterations=7, out="old.sqlite"))
     user.with_file("Ctrl+R", folder / "old.sqlite")
-    assert user.legend == ["Simulated:", "min-sum, 7 iterations"]
+    assert user.legend == ["Simulated:", "min-sum, 7 iterations", "Conditions: codeword bits"]
     user.measure(ebn0="1:3")
     user.with_file("Ctrl+E", folder / "points.csv")
     with (folder / "points.csv").open(encoding="utf-8-sig") as file:

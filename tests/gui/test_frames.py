@@ -46,7 +46,7 @@ def test_a_failed_frame_is_shown_and_replayed(at_mock, mock_bench):
     assert rows_of(page.grid)["Replayed"] == rows["Latched"]
     assert "100 gave the same wrong answer" in page.verdict.text()
     assert 0.8 in [write.volts for write in mock_bench.writes[before:]]
-    assert mock_bench.volts["v_gamma"] == 0.7
+    assert mock_bench.volts["v_gamma"] == 0.74
 
 
 def test_a_new_campaign_replaces_the_frames(user):

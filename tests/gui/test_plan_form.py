@@ -2,7 +2,9 @@
 
 import pytest
 
+from chiphost.bench import axes
 from chiphost.campaign.plan import Plan, load_plan
+from chiphost.campaign.store import load_results
 
 COMMON = {
     "label": " <b>µ & co</b> ",
@@ -14,6 +16,7 @@ COMMON = {
     "relative_error": 0.05,
     "max_frames": 10**18,
     "max_time": "10 min",
+    "interleave": True,
     "keep_failed": 0,
     "workers": 2,
     "scheduler": "tcp://127.0.0.1:8786",
@@ -27,6 +30,9 @@ ON_A_BENCH = COMMON | {
     "die_seed": [number**2 for number in range(6000)],  # longer than Qt's default for an entry
     "mismatch": 0,
     "importance": True,
+    "sweep": {"v_other": 1, "supply": 3.1, "shift_clock": 1e6 / 3},
+    "power": False,
+    "mix_firmware": True,
 }
 ON_A_DECODER = COMMON | {
     "decoder": "from-a-later-version",
@@ -34,6 +40,7 @@ ON_A_DECODER = COMMON | {
     "gamma": "0:4:0.5",
     "message_noise": [0, 0.5],
     "iterations": 9,
+    "schedule": "layered",
     "early_stop": False,
     "scale": 0.8,
     "offset": 0,
@@ -53,7 +60,9 @@ def test_a_plan_loses_nothing_on_its_way_through_the_form(user, folder, values):
     Plan(**values).save(folder / "in.toml")
     user.with_file("Ctrl+O", folder / "in.toml")
     user.with_file("Ctrl+S", folder / "out.toml")
-    assert load_plan(folder / "out.toml") == load_plan(folder / "in.toml")
+    saved = load_plan(folder / "out.toml")
+    assert saved == load_plan(folder / "in.toml")
+    assert list(saved.sweep or ()) == list(values.get("sweep", ()))  # the first varies slowest
 
 
 def test_a_missing_bench_does_not_fall_back_to_the_simulator(user, folder):
@@ -83,3 +92,78 @@ def test_hidden_entries_do_not_reach_the_plan(user):
     user.fill(v_gamma="0.8", decoder="model: mp", gamma="3")
     plan = user.view.form.plan
     assert (plan.decoder, plan.gamma, plan.v_gamma) == ("mp", (3,), None)
+
+
+def test_any_axis_of_the_bench_is_swept_from_its_entry(at_mock, mock_bench):
+    swept = {"sweep.v_limit": "1.5, 2", "sweep.supply": "3, 3.3", "sweep.shift_clock": "2 MHz"}
+    at_mock.measure(ebn0="3", power="skip", interleave="interleaved", **swept)
+    results = load_results(at_mock.campaign.path)
+    found = {(r["bias_v_limit"], r["supply_v"], r["shift_clock_hz"]) for r in results.rows()}
+    assert found == {(bias, supply, 2e6) for bias in (1.5, 2) for supply in (3, 3.3)}
+    assert results.runs[0]["plan"]["interleave"] and results.points[0].power is None
+
+
+def test_an_axis_answers_at_its_own_entry(user, folder):
+    entries = user.view.form.entries
+    user.fill(**{"sweep.v_limit": "2:4:1", "sweep.shift_clock": "5"})
+    assert "outside its limits" in entries["sweep.v_limit"].problem.text()
+    assert "write a unit" in entries["sweep.shift_clock"].problem.text()
+    user.fill(**{"sweep.v_limit": "3", "sweep.shift_clock": "", "sweep.supply": "2.5, 3.3"})
+    assert "supply" in entries["sweep.supply"].problem.text() and not user.run.start.isEnabled()
+    Plan(sweep={"v_other": 1}).save(folder / "plan.toml")
+    user.with_file("Ctrl+O", folder / "plan.toml")
+    foreign = user.view.form.entries["sweep.v_other"]
+    assert foreign.editor.isVisible() and "no such axis" in foreign.problem.text()
+
+
+@pytest.fixture
+def oven(monkeypatch):
+    state = {"now": 25.0}
+    control = axes.Control(
+        start=lambda bench: 25.0,
+        get=lambda bench: state["now"],
+        set=lambda bench, degrees: state.update(now=degrees),
+    )
+    axis = axes.Axis(name="oven", column="oven_c", symbol="oven", limits=(0, 85), control=control)
+    axes.AXES.append(axis)
+    yield state
+    axes.AXES.remove(axis)
+
+
+def test_a_new_axis_finds_its_entry(oven, user):
+    entry = user.view.form.entries["sweep.oven"]
+    assert entry.label.text() == "Oven" and entry.editor.placeholderText() == "25"
+    user.type(entry.editor, "99")
+    assert "outside 0 to 85" in entry.problem.text()
+    user.measure(ebn0="2, 3", **{"sweep.oven": "20, 60"})
+    assert user.table["oven"] == ["20", "20", "60", "60"]
+    assert user.legend[1:3] == ["oven = 20", "oven = 60"] and oven["now"] == 25
+
+
+def test_a_unit_at_the_end_of_a_range_is_understood(user):
+    user.fill(decode_time="0.5:2.5:0.5 us")
+    assert user.view.form.plan.decode_time == (0.5e-6, 1e-6, 1.5e-6, 2e-6, 2.5e-6)
+
+
+def test_a_result_name_gets_the_suffix_that_the_open_dialog_lists(user, folder):
+    user.measure(ebn0="2", out="vg0.74")
+    assert [each.name for each in folder.glob("vg*")] == ["vg0.74.sqlite"]
+    (folder / "vg0.74.sqlite").rename(folder / "bare")
+    user.measure(ebn0="3", out="bare")
+    assert len(load_results("bare").points) == 2
+
+
+def test_a_bias_set_by_hand_outlasts_start_and_a_sweep(at_mock, mock_bench):
+    user, page = at_mock, at_mock.window.bench_view
+    row = page.biases.rows["v_gamma"]
+    user.click(page.connect_button)
+    user.type(row.entry, "0.8")
+    user.click(row.set)
+    user.measure(ebn0="2", power="skip")
+    assert [each.point.v_gamma for each in user.campaign.points] == [0.8]
+    user.measure(v_gamma="0.7, 0.9", decode_time="1 us")
+    assert len(user.campaign.points) == 3 and mock_bench.volts["v_gamma"] == 0.8
+    assert user.window.header.readouts["decode time"].text() == "2.5 µs"
+    user.type(row.entry, "0.75")
+    user.click(row.set)
+    assert user.view.form.plan.v_gamma == (0.7, 0.9)  # what was typed goes first

@@ -74,8 +74,8 @@ def test_earlier_runs_and_spreadsheets_are_overlaid(user, folder):
     (folder / "paper.csv").write_text(text, encoding="utf-16")
     user.with_file("Ctrl+L", folder / "monday.sqlite")
     user.with_file("Ctrl+L", folder / "paper.csv")
-    assert user.legend == [
-        *("Simulated:", "monday: die A, Vγ = 0.74 V, 2.5 µs"),
+    assert user.legend[:-1] == [
+        *("Simulated, from a file:", "monday, die A, Vγ = 0.74 V, 2.5 µs"),
         *("External:", "paper"),
     ]
     assert [mark[:2] for mark in user.rates.plot.curves[1].marks] == [(1.5, 0.1), (2.5, 0.01)]
@@ -97,7 +97,7 @@ def test_the_error_map_holds_each_bit_s_rate(user):
 
 
 def test_weighted_errors_stay_off_the_error_map(user):
-    user.measure(ebn0="7", importance="importance", max_frames="2048")
+    user.measure(ebn0="7", sampling="importance", max_frames="2048")
     user.go_to(user.view.error_map.scale)
     user.settle()
     assert user.view.error_map.image.image is None
