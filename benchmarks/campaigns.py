@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 from benchmarks.common import REPEATS, Row, cpu_seconds, wall_seconds
 from chiphost import Plan, open_bench, run_campaign
-from chiphost.campaign import pool
+from chiphost.campaign import pool, sampler
 
 _FRAMES = {"min-sum": 16_000_000, None: 3_000_000}  # about three seconds each
 _NAMES = {"min-sum": "`min-sum`", None: "simulated chip"}
@@ -51,7 +51,7 @@ def overhead() -> Iterator[Row]:
 
     for decoder, name in _NAMES.items():
         campaign(decoder, max_frames=1000)
-        with patch.object(pool, "run_batch", recorded):
+        with patch.object(sampler, "run_batch", recorded):
             cost = min(share(decoder) for _ in range(REPEATS))
         yield Row(
             f"Cost of the runner and store, {name}", f"{100 * cost:.1f} %", "under 5 %", cost < 0.05

@@ -20,7 +20,7 @@ from chiphost.bench.file import SIM, V_GAMMA, BenchFile, load_bench_file
 from chiphost.bench.noise_law import Tilt, threshold_table
 from chiphost.bench.profile import Profile
 from chiphost.bench.readings import SupplyReading
-from chiphost.bench.rig import Rig, SimulatedRig
+from chiphost.bench.rig import Rig, SimulatedRig, Streamer
 from chiphost.bench.trial import Trial
 from chiphost.bench.wiring import MAX_VALUE, unpack_words
 from chiphost.errors import FaultError, InputError
@@ -399,6 +399,10 @@ class Bench:
                 watch=self.watch(allow_stuck),
                 log_weights=log_weights,
             )
+
+    def streamer(self) -> Streamer:
+        """Internal: the simulated chip in process, fixed at the present settings."""
+        return self._swappable().streamer()
 
     def watch(self, allow_stuck: Sequence[int] = ()) -> Watch | None:
         """Internal: a guard against dropouts at the present settings."""

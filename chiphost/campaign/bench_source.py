@@ -10,7 +10,10 @@ from chiphost.bench.axes import DECODE_TIME, EBN0, SHIFT_CLOCK, SUPPLY, Axis, ax
 from chiphost.bench.bench import Bench
 from chiphost.bench.conditions import Conditions
 from chiphost.bench.core_power import CorePower
+from chiphost.bench.dropouts import Watch
 from chiphost.bench.noise_law import Tilt
+from chiphost.campaign.deep.judges import ChipJudge
+from chiphost.campaign.deep.walk import Walker
 from chiphost.campaign.importance import tune_tilt
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.point import Point
@@ -41,7 +44,7 @@ class BenchSource(FrameSource):
         self.info_bits = information_set(bench.code) if self.count == "info" else None
         self.counted_bits = self.k if self.info_bits else self.n
         drawn = {"seed": plan.seed, "count": self.count, "importance": plan.importance}
-        self.settings = fixed_settings(bench) | drawn
+        self.settings = fixed_settings(bench) | drawn | ({"deep": True} if plan.deep else {})
 
     @property
     def parallel(self) -> bool:
@@ -92,6 +95,14 @@ class BenchSource(FrameSource):
             tilt = tune_tilt(bench, ebn0_db=point.ebn0_db, counted=counted, key=key)
         trial = bench.trial(ebn0_db=point.ebn0_db, counted=counted, tilt=tilt)
         return Prepared(trial, tilt, trial.watch)
+
+    def walker(self, point: Point, seed: int) -> tuple[Walker, Watch | None]:
+        self.go_to(point)
+        bench, watch = self._bench, self._bench.watch()
+        # Dies get noise of their own, as in plain Monte Carlo.
+        seed = derive_key(seed, point.die_seed)
+        judge = ChipJudge.of(bench, watch)
+        return Walker.of(judge, bench.code, bench.code.rate, self.info_bits, seed), watch
 
     def conditions(self) -> Conditions:
         return self._bench.conditions(self.count)

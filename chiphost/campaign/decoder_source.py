@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any
 
 from chiphost.bench.noise_law import Tilt
+from chiphost.campaign.deep.judges import DecoderJudge
+from chiphost.campaign.deep.walk import MAX_LENGTH, Walker
 from chiphost.campaign.plan import DECODER_KEYS, Plan
 from chiphost.campaign.point import Point
 from chiphost.campaign.source import FrameSource, Prepared, iterated_label
@@ -72,11 +74,19 @@ class DecoderSource(FrameSource):
             "count": self.count,
             **{name: getattr(decoder, name) for name in fixed},
         }
+        if plan.deep:
+            self.settings["deep"] = True
+            if self.n > MAX_LENGTH:
+                raise InputError(f"deep: the code has {self.n:,} bits; the limit is {MAX_LENGTH:,}")
 
     def prepare(self, point: Point, tilt: Tilt | None) -> Prepared:
         decoder, ebn0_db = self._decoder(point), point.ebn0_db
         count = self.info_bits or self.count
         return Prepared(partial(simulate_frames, self._code, decoder, ebn0_db=ebn0_db, count=count))
+
+    def walker(self, point: Point, seed: int) -> tuple[Walker, None]:
+        judge = DecoderJudge(self._code, self._decoder(point))
+        return Walker.of(judge, self._code, self.k / self.n, self.info_bits, seed), None
 
     def _decoder(self, point: Point) -> Decoder:
         swept: dict[str, Any] = {k: v for k, v in point.values().items() if k in _SWEPT}

@@ -132,6 +132,7 @@ class Plan(Settings):
     tail_biting: bool | None = None
     gamma2: Number | None = None
 
+    deep: bool = False
     min_frame_errors: Annotated[Count, Field(ge=0)] = 150
     relative_error: Annotated[Number, Field(gt=0, lt=1)] | None = None
     max_frames: Positive | None = None
@@ -163,6 +164,8 @@ class Plan(Settings):
             self.refuse(DECODER_KEYS, "applies to a reference decoder, but no decoder is named")
         else:
             self.refuse(BENCH_KEYS, "applies to a bench, not to a reference decoder")
+        if self.deep and self.importance:
+            raise SettingError(("deep",), "choose either deep or importance")
         points = math.prod(map(len, self.sweeps().values()))
         if points > MAX_POINTS:
             raise SettingError((), f"the plan has {points:,} points; the limit is {MAX_POINTS:,}")

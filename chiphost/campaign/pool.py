@@ -23,7 +23,8 @@ class Batch(NamedTuple):
 
 
 class Pool(NamedTuple):
-    submit: Callable[..., "Future[Batch]"]  # takes run_batch's arguments
+    submit: Callable[..., "Future[Any]"]  # takes a function and its arguments
+    width: int  # workers
     depth: int  # batches to keep in flight
 
 
@@ -43,16 +44,16 @@ def open_pool(plan: Plan) -> Iterator[Pool]:
         executor = ThreadPoolExecutor(plan.workers)
         try:
             # Results are taken in order, so a queue keeps a worker busy behind a long batch.
-            yield Pool(lambda *each: executor.submit(run_batch, *each), 3 * plan.workers)
+            yield Pool(executor.submit, plan.workers, 3 * plan.workers)
         finally:
             executor.shutdown(cancel_futures=True)
     else:
-        yield Pool(_run_now, 1)
+        yield Pool(_run_now, 1, 1)
 
 
-def _run_now(*arguments: Any) -> "Future[Batch]":
-    future: Future[Batch] = Future()
-    future.set_result(run_batch(*arguments))
+def _run_now(function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+    future: Future[Any] = Future()
+    future.set_result(function(*arguments))
     return future
 
 
@@ -77,8 +78,8 @@ def _cluster(address: str) -> Iterator[Pool]:
             if not threads:
                 _log.warning(f"the scheduler at {address} has no workers yet; waiting for one")
             # Dask's futures have the two methods that are used: result and cancel.
-            submit: Callable[..., Any] = partial(client.submit, run_batch, pure=False)
-            yield Pool(submit, 2 * max(threads, 2))
+            submit: Callable[..., Any] = partial(client.submit, pure=False)
+            yield Pool(submit, max(threads, 1), 2 * max(threads, 2))
         except (CancelledError, KilledWorker, ClosedClientError, ImportError, OSError) as error:
             raise FaultError(
                 f"the cluster at {address} failed ({error!r}); run again to resume"

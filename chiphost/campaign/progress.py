@@ -2,18 +2,17 @@
 
 import math
 import threading
-import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from chiphost.campaign.countdown import Countdown
 from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult
 from chiphost.campaign.stopping import StoppingRule
 
 _PRIOR_FAILURES = 5  # a point's own failures outweigh its neighbours' from this many
-_SMOOTHING_TIME = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,22 +58,20 @@ class RunControl:
 class Forecast:
     """Time remaining. A point not yet begun is taken to cost what its Eb/N0 has cost so far."""
 
-    def __init__(self, waiting: Sequence[PointResult], rule: StoppingRule) -> None:
-        self._rule = rule
+    def __init__(
+        self, waiting: Sequence[PointResult], rule: StoppingRule, countdown: Countdown
+    ) -> None:
+        self._rule, self._countdown = rule, countdown
         self._fresh = Counter(each.point.ebn0_db for each in waiting if not each.counts.frames)
         self._unfinished = len(waiting)
         self._begun: dict[Point, _Begun] = {}
         self._frames_left = 0.0  # of the begun points
         self._needs: dict[float, _Mean] = defaultdict(_Mean)  # frames of a point, by Eb/N0
-        self._frames = self._playing_s = self._spent_s = 0.0
-        self._finished, self._fraction, self._remaining_s = 0, 0.0, 0.0
-        self._clock = time.monotonic()
+        self._frames = self._playing_s = 0.0
+        self._finished = 0
         for each in waiting:
             if each.counts.frames:
                 self._expect(each)
-
-    def skip_pause(self) -> None:
-        self._clock = time.monotonic()
 
     def after(self, current: PointResult) -> tuple[float, float]:
         """The fraction done and the seconds remaining, now that `current` has grown."""
@@ -85,18 +82,7 @@ class Forecast:
         self._playing_s += current.elapsed_s - (before.elapsed_s if before else 0)
         self._finished += current.stopped_by is not None
         self._expect(current)
-        previous, self._clock = self._clock, time.monotonic()
-        step = self._clock - previous
-        self._spent_s += step
-        if self._finished >= self._unfinished:
-            return 1.0, 0.0
-        # Each point's first failures swing the forecast, so it is followed with a lag.
-        target, coasting = self._seconds_left(), max(self._remaining_s - step, 0)
-        lag = min(_SMOOTHING_TIME, self._spent_s / 4, max(target, coasting) / 4)
-        self._remaining_s = target + (coasting - target) * math.exp(-step / max(lag, 1e-9))
-        self._fraction += (1 - self._fraction) * step / max(step + self._remaining_s, 1e-9)
-        self._fraction = min(self._fraction, 0.999)
-        return self._fraction, self._remaining_s
+        return self._countdown.step(self._seconds_left(), over=self._finished >= self._unfinished)
 
     def _expect(self, result: PointResult) -> None:
         counts, needs = result.counts, self._needs[result.point.ebn0_db]
@@ -119,7 +105,7 @@ class Forecast:
         limit = min(self._rule.max_frames, self._rule.max_time * rate)
         fresh = (n * min(self._guess(ebn0), limit) for ebn0, n in self._fresh.items() if n > 0)
         # Ramps and power readings. The first point's share holds the start-up, so it is spread.
-        between = max(self._spent_s - self._playing_s, 0) / (self._finished + 1)
+        between = max(self._countdown.spent_s - self._playing_s, 0) / (self._finished + 1)
         frames = max(self._frames_left, 0) + sum(fresh)
         return frames / rate + between * (self._unfinished - self._finished - 1)
 

@@ -15,6 +15,7 @@ from chiphost.bench.conditions import Conditions
 from chiphost.bench.core_power import CorePower
 from chiphost.bench.noise_law import Tilt
 from chiphost.campaign import statistics
+from chiphost.campaign.deep.tally import Tally
 from chiphost.campaign.history import History, Stretch, is_stable, mean_readings
 from chiphost.campaign.point import Point
 from chiphost.campaign.statistics import Estimate
@@ -60,6 +61,8 @@ class Subject:
 
     @property
     def method(self) -> str:
+        if self.settings.get("deep"):
+            return "splitting"
         return "importance" if self.settings.get("importance") else "monte-carlo"
 
     @property
@@ -81,6 +84,7 @@ class PointResult:
     dropouts: int = 0  # times that the chip fell silent and frames were played again
     corner: str | None = None  # how a working chip misbehaves at this point, if it does
     history: History = ()
+    tally: Tally | None = None  # under splitting, where the rates do not follow from the counts
 
     def achieved(self, column: str) -> float | None:
         """An axis's value as the bench really had it."""
@@ -93,19 +97,43 @@ class PointResult:
     @cached_property
     def stable(self) -> bool | None:
         """Whether the frame error rate held steady; None on too little evidence."""
-        return is_stable(self.history)
+        return None if self.tally else is_stable(self.history)
 
     @cached_property
     def ber(self) -> Estimate:
-        return self.estimates(self.counts)[0]
+        return self.tally.ber if self.tally else self.estimates(self.counts)[0]
 
     @cached_property
     def fer(self) -> Estimate:
-        return self.estimates(self.counts)[1]
+        return self.tally.fer if self.tally else self.estimates(self.counts)[1]
 
     @property
     def sound(self) -> bool:
-        return self.tilt is None or statistics.is_sound(self.counts.weighted_bits)
+        return self.doubt is None
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the rates' intervals are not to be trusted."""
+        if self.tilt and not statistics.is_sound(self.counts.weighted_bits):
+            return "a few weights dominate"
+        return self.tally.doubt if self.tally else None
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the frames were drawn from another law than the channel's."""
+        return bool(self.tilt or self.tally)
+
+    @property
+    def relative_error(self) -> float:
+        if self.tally:
+            return self.tally.relative_error
+        return statistics.relative_error(self.counts.weighted_bits, self.counts.frames)
+
+    @property
+    def effective_samples(self) -> float:
+        if self.tally:
+            return max(self.relative_error, 1e-9) ** -2
+        return statistics.effective_samples(self.counts.weighted_bits)
 
     @property
     def power_w(self) -> float | None:
@@ -128,7 +156,6 @@ class PointResult:
         """Every exported column. None means that it does not apply."""
         subject, counts = self.subject, self.counts
         rate = subject.k / subject.n
-        error = statistics.relative_error(counts.weighted_bits, counts.frames)
         row: dict[str, Cell] = {
             **{axis.column: self.achieved(axis.column) for axis in AXES if axis.main},
             "frames": counts.frames,
@@ -140,10 +167,9 @@ class PointResult:
             "label": subject.label,
             "method": subject.method,
             "sound": self.sound,
-            "relative_error": error,
-            "effective_samples": statistics.effective_samples(counts.weighted_bits),
-            # Tilted noise is not the channel's.
-            "raw_ber": None if self.tilt else counts.raw_errors / (counts.frames * subject.n),
+            "relative_error": self.relative_error,
+            "effective_samples": self.effective_samples,
+            "raw_ber": None if self.weighted else counts.raw_errors / (counts.frames * subject.n),
             "counted_bits": subject.counted_bits,
             "rate": rate,
             "esn0_db": self.point.ebn0_db + 10 * math.log10(rate),
@@ -160,6 +186,7 @@ class PointResult:
         columns = in_order({*self.point.values(), *(axis.column for axis in AXES)})
         row |= {column: self.achieved(column) for column in columns if column not in row}
         row |= {"stable": self.stable, "corner": self.corner, "dropouts": self.dropouts}
+        row |= {"doubt": self.doubt, "populations": len(self.tally.walks) if self.tally else None}
         row |= {
             "power_method": self.power and self.power.method,
             "power_error_w": self.power and self.power.error_w,
@@ -171,6 +198,9 @@ class PointResult:
     def estimates(self, part: Counts | Stretch) -> tuple[Estimate, Estimate]:
         """The BER and FER of this point's frames, or of a stretch of them."""
         sums = (part.weighted_bits, self.subject.counted_bits), (part.weighted_frames, 1)
+        if self.tally:  # a stretch holds too few populations for an interval
+            ber, fer = (Estimate(e.total / part.frames / n, math.nan, math.nan) for e, n in sums)
+            return ber, fer
         ber, fer = (
             statistics.weighted_estimate(errors, frames=part.frames, bits=bits)
             if self.tilt

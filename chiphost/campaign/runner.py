@@ -11,11 +11,12 @@ from chiphost.bench.bench import Bench, Confirm, open_bench
 from chiphost.bench.file import SIM
 from chiphost.campaign.bench_source import BenchSource
 from chiphost.campaign.decoder_source import DecoderSource
+from chiphost.campaign.deep.run import SplittingRun
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.pool import open_pool
 from chiphost.campaign.progress import Progress, RunControl
 from chiphost.campaign.results import Results, Subject
-from chiphost.campaign.run import Run
+from chiphost.campaign.sampled_run import SampledRun
 from chiphost.campaign.source import FrameSource
 from chiphost.campaign.store import Store
 from chiphost.campaign.trellis_source import TRELLIS_DECODERS, TrellisSource
@@ -64,7 +65,8 @@ def run_campaign(
                 subject = _subject(source, plan.label or (stored or source).label)
                 given = plan.model_dump(mode="json", exclude_none=True)
                 store.begin(subject, {"plan": given, "versions": _versions()} | devices)
-                Run(plan, source, store, pool, control or RunControl(), on_progress).run()
+                method = SplittingRun if plan.deep else SampledRun
+                method(plan, source, store, pool, control or RunControl(), on_progress).run()
             return store.results(source.points)
     except FaultError:
         if bench:

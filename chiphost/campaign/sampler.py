@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from dataclasses import replace
 
 from chiphost.campaign.plan import Plan
-from chiphost.campaign.pool import Batch, Pool
+from chiphost.campaign.pool import Batch, Pool, run_batch
 from chiphost.campaign.results import PointResult
 from chiphost.campaign.source import Task
 from chiphost.campaign.stopping import StoppingRule, next_checkpoint
@@ -63,6 +63,6 @@ class Sampler:
         # Each multiple of FRAMES_PER_KEY is a checkpoint, so no batch spans two keys.
         epoch, first = divmod(start, FRAMES_PER_KEY)
         key = so_far.point.noise_key(self._plan.seed, epoch)
-        future = self._pool.submit(self._task, key, first, end - start, keep)
+        future = self._pool.submit(run_batch, self._task, key, first, end - start, keep)
         self._flying.append((start - first, future))
         self._submitted = end

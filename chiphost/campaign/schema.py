@@ -11,6 +11,7 @@ import numpy as np
 from chiphost.bench.conditions import Conditions
 from chiphost.bench.core_power import CorePower
 from chiphost.bench.noise_law import Tilt
+from chiphost.campaign.deep.tally import Tally, Walk
 from chiphost.campaign.history import History, Reading, Stretch
 from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult, Subject
@@ -41,6 +42,7 @@ TABLES = {
     position_errors BLOB NOT NULL,  -- little-endian int64 for each code bit
     elapsed_s REAL NOT NULL, stopped_by TEXT,
     tilt TEXT,                      -- JSON: share and shift, under importance sampling
+    tally TEXT,                     -- JSON: populations, patterns and nodes, under splitting
     power TEXT,                     -- JSON: method, watts, their 95 % error, and idle watts
     retries INTEGER NOT NULL, dropouts INTEGER NOT NULL, corner TEXT,
     history BLOB NOT NULL,          -- JSON, compressed with zlib: see `export --history`
@@ -98,6 +100,7 @@ def point_row(result: PointResult) -> dict[str, Any]:
         "moments": json.dumps([astuple(counts.weighted_bits), astuple(counts.weighted_frames)]),
         "position_errors": counts.position_errors.astype("<i8").tobytes(),
         "tilt": _to_json(result.tilt),
+        "tally": result.tally and _pack_tally(result.tally),
         "power": _to_json(result.power),
         **{name: getattr(result, name) for name in _PLAIN_FACTS},
         "history": _pack_history(result.history),
@@ -112,6 +115,7 @@ def to_point(row: sqlite3.Row, subject: Subject, failed: list[FailedFrame]) -> P
         point=Point(**json.loads(row["point"])),
         conditions=Conditions(**json.loads(row["conditions"])),
         tilt=to_tilt(row),
+        tally=_unpack_tally(row["tally"]) if row["tally"] else None,
         power=CorePower(*json.loads(row["power"])) if row["power"] else None,
         history=_unpack_history(row["history"]),
         **{name: row[name] for name in _PLAIN_FACTS},
@@ -159,6 +163,16 @@ def to_failed(row: sqlite3.Row) -> FailedFrame:
 
 def _to_json(value: tuple[object, ...] | None) -> str | None:
     return None if value is None else json.dumps(value)
+
+
+def _pack_tally(tally: Tally) -> str:
+    return json.dumps([tally.walks, list(tally.patterns.items()), tally.nodes])
+
+
+def _unpack_tally(text: str) -> Tally:
+    walks, patterns, nodes = json.loads(text)
+    rates = {tuple(pattern): rate for pattern, rate in patterns}
+    return Tally(tuple(Walk(*each) for each in walks), rates, tuple(nodes))
 
 
 def _pack_history(history: History) -> bytes:

@@ -8,6 +8,7 @@ from chiphost.bench.conditions import Conditions, CountedBits
 from chiphost.bench.core_power import CorePower
 from chiphost.bench.dropouts import Watch
 from chiphost.bench.noise_law import Tilt
+from chiphost.campaign.deep.walk import Walker
 from chiphost.campaign.point import Point
 from chiphost.model.counts import Counts
 
@@ -60,6 +61,10 @@ class FrameSource:
 
     def prepare(self, point: Point, tilt: Tilt | None) -> Prepared:
         """Go to the point. `tilt` is the one stored with it, if it is being resumed."""
+        raise NotImplementedError
+
+    def walker(self, point: Point, seed: int) -> tuple[Walker, Watch | None]:
+        """Go to the point, for splitting along its curve."""
         raise NotImplementedError
 
     def conditions(self) -> Conditions:

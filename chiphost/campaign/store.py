@@ -273,6 +273,8 @@ def _save_point(database: sqlite3.Connection, number: int, result: PointResult) 
     row = {"id": number} | schema.point_row(result)
     updates = ", ".join(f"{name} = :{name}" for name in row if name != "id")
     schema.insert(database, "points", row, f"ON CONFLICT (id) DO UPDATE SET {updates}")
+    if result.tally:  # its frames stand for the likeliest patterns, whose order changes
+        database.execute("DELETE FROM failed_frames WHERE point = ?", [number])
     query = "SELECT count(*) FROM failed_frames WHERE point = ?"
     (saved,) = database.execute(query, [number]).fetchone()
     for frame in result.counts.failed[saved:]:

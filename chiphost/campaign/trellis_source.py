@@ -28,6 +28,7 @@ class TrellisSource(FrameSource):
         }
         allowed |= {"gamma", "gamma2"} if rule == "mp" else set()
         plan.refuse(tuple(set(DECODER_KEYS) - allowed), f"does not apply to {name}")
+        plan.refuse(("deep",), f"applies to LDPC decoders and benches, not to {name}")
         if plan.count == "codeword":
             raise InputError(f"count: {name} decides information bits only, so use 'info'")
 

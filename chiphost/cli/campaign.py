@@ -16,6 +16,7 @@ from chiphost.cli.progress import Display
 from chiphost.errors import FaultError, InputError
 from chiphost.inputs.settings import SettingError
 from chiphost.report import table
+from chiphost.report.error_floor import floor_lines
 
 _log = logging.getLogger(__name__)
 
@@ -93,3 +94,5 @@ def print_results(points: list[PointResult]) -> None:
         common.print_table(axes | effort)
     for caution in table.cautions(points):
         print(f"Caution, {caution}")
+    if floors := list(floor_lines(points)):
+        print("", *floors, sep="\n")

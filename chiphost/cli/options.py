@@ -36,6 +36,7 @@ Label = Annotated[str | None, option("A name for tables and plots.", "TEXT")]
 KeepFailed = Annotated[str | None, option("Failed frames to store for each point. [20]", "N")]
 Workers = Annotated[str | None, option("Threads for a simulation. [1]", "N")]
 Scheduler = Annotated[str | None, option("Simulate on this Dask scheduler.", "ADDRESS")]
+Deep = Annotated[bool | None, typer.Option("--deep", help="Reach very low rates by splitting.")]
 Interleave = Annotated[
     bool | None,
     typer.Option("--interleave", help="Visit the points in turns, so that drift falls on all."),

@@ -31,6 +31,7 @@ def run(
     importance: Annotated[
         bool | None, typer.Option("--importance", help="Use importance sampling, for low rates.")
     ] = None,
+    deep: options.Deep = None,
     min_frame_errors: options.MinFrameErrors = None,
     relative_error: options.RelativeError = None,
     max_frames: options.MaxFrames = None,

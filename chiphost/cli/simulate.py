@@ -43,6 +43,7 @@ def simulate(
         bool | None, typer.Option("--tail-biting", help="Close a convolutional code into a ring.")
     ] = None,
     gamma2: Annotated[str | None, option("Trellis MP's margin for states. [15]", "X")] = None,
+    deep: options.Deep = None,
     min_frame_errors: options.MinFrameErrors = None,
     relative_error: options.RelativeError = None,
     max_frames: options.MaxFrames = None,

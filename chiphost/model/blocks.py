@@ -56,7 +56,7 @@ class BlockDecoder:
         if decoder.rule == "uncoded":
             posterior[:] = llr
         elif decoder.rule == "ml":
-            search_codebook(_codebook(code), llr, posterior, *empty_rows(2, 2 * code.n))
+            search_codebook(codebook(code), llr, posterior, *empty_rows(2, 2 * code.n))
         else:
             options = Options(
                 decoder.setting,
@@ -91,5 +91,5 @@ def _usual_degree(code: Code) -> int:
 
 
 @lru_cache(maxsize=2)
-def _codebook(code: Code) -> U8:
+def codebook(code: Code) -> U8:
     return code.encode((np.arange(2**code.k)[:, None] >> np.arange(code.k)) & 1)

@@ -27,7 +27,13 @@ MEANINGS: dict[Kind, str] = {
     "corner": "the chip's outputs stick at this setting",
 }
 
-_NAMED_ELSEWHERE = ("source", "count", "die", "decoder", "importance")
+METHODS = {
+    "monte-carlo": "plain Monte Carlo",
+    "importance": "importance sampling",
+    "splitting": "splitting",
+}
+
+_NAMED_ELSEWHERE = ("source", "count", "die", "decoder", "importance", "deep")
 
 
 class Mark(NamedTuple):
@@ -169,4 +175,4 @@ def _setting_details(subject: Subject) -> Iterator[Detail]:
             text = value if short else f"{derive_key(value) % 2**16:04x}"
             text = list(text) if isinstance(text, tuple) else text
             yield Detail(key, f"{key.replace('_', ' ')} {text}", routine=True)
-    yield Detail("method", subject.method.replace("-", " "), routine=True)
+    yield Detail("method", METHODS[subject.method], routine=subject.method == "monte-carlo")

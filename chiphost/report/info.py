@@ -7,6 +7,7 @@ from chiphost.bench.axes import axis_of, in_order
 from chiphost.campaign.history import mean_readings
 from chiphost.campaign.results import Results
 from chiphost.report.curves import details_of
+from chiphost.report.error_floor import floor_lines
 from chiphost.report.table import cautions
 
 _MAX_LISTED = 8
@@ -24,6 +25,7 @@ def info_lines(results: Results) -> Iterator[str]:
     yield from _section("Conditions", _conditions(results))
     yield from _section("Readings (the range of the points' means)", _readings(results))
     yield from _section("Cautions", cautions(points))
+    yield from _section("Error floor", list(floor_lines(points)))
     yield from _section("Runs", [line for run in results.runs for line in _run(run)])
     notes = [f"{_time(note.written)}  {note.text}" for note in results.notes]
     yield from _section("Notes", notes)

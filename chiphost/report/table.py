@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from chiphost.bench.axes import EBN0, axis_of
 from chiphost.campaign.results import PointResult, swept_axes
-from chiphost.campaign.statistics import Estimate, effective_samples
+from chiphost.campaign.statistics import Estimate
 from chiphost.inputs.quantities import format_quantity
 from chiphost.report.curves import details_of, main_phrases
 
@@ -56,7 +56,7 @@ def _rate(result: PointResult, estimate: Estimate) -> str:
     if result.counts.frame_errors:
         flag = " unsound" if not result.sound else " unstable" if result.stable is False else ""
         return f"{estimate.value:.2e}{flag}"
-    return "unknown" if result.tilt else f"< {estimate.high:.1e}"
+    return "unknown" if result.weighted else f"< {estimate.high:.1e}"
 
 
 def _interval(result: PointResult, estimate: Estimate) -> str:
@@ -66,7 +66,7 @@ def _interval(result: PointResult, estimate: Estimate) -> str:
 
 def _raw_ber(result: PointResult) -> str:
     bits = result.counts.frames * result.subject.n
-    return "" if result.tilt else f"{result.counts.raw_errors / bits:.2e}"
+    return "" if result.weighted else f"{result.counts.raw_errors / bits:.2e}"
 
 
 def _power(result: PointResult) -> str:
@@ -90,11 +90,13 @@ RATE_CELLS: dict[str, Callable[[PointResult], str]] = {
     "FER, 95 %": lambda r: _interval(r, r.fer),
     "corner": lambda r: r.corner or "",
     "raw BER": _raw_ber,
-    "weighted ESS": lambda r: f"{effective_samples(r.counts.weighted_bits):.0f}" if r.tilt else "",
+    "weighted ESS": lambda r: f"{r.effective_samples:.0f}" if r.tilt else "",
+    "populations": lambda r: str(len(r.tally.walks)) if r.tally else "",
+    "doubt": lambda r: (r.tally and r.doubt) or "",
 }
 EFFORT_CELLS: dict[str, Callable[[PointResult], str]] = {
     "frames": lambda r: f"{r.counts.frames:,}",
-    "failed": lambda r: f"{r.counts.frame_errors:,}",
+    "failed": lambda r: "" if r.tally else f"{r.counts.frame_errors:,}",
     "frames/s": lambda r: f"{r.counts.frames / r.elapsed_s:,.0f}" if r.elapsed_s else "",
     "power": _power,
     "energy/bit": lambda r: _optional(r.decoding_energy_j, "J"),

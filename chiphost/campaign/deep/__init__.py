@@ -1,0 +1,1 @@
+"""Very low error rates by splitting, from nothing but a decoder's answers."""

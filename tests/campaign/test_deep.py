@@ -1,0 +1,147 @@
+"""Splitting: against theory, against plain Monte Carlo, and as a campaign like the others."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from chiphost import FaultError, InputError, Plan, load_results, open_bench, run_campaign
+from chiphost.bench.file import BenchFile
+from chiphost.campaign.deep.tally import MIN_POPULATIONS, Tally, Walk
+from chiphost.campaign.replay import replay_on_bench
+from chiphost.model.channel import noise_sigma, uncoded_ber
+from chiphost.report.curves import curves_of
+from chiphost.report.error_floor import floor_lines, floor_of
+from hil_mock.bench import MockBench
+from tests.campaign.tallies import tallies
+from tests.terminal import chiphost
+
+SHALLOW = Plan(deep=True, ebn0="3,5.1,5.5", max_frames=110_000, power=False)
+WEAK_NODE = {"input_offsets": [-12.0 * (node == 9) for node in range(32)]}
+
+
+def union_bound(ebn0_db):
+    code = open_bench().code
+    weights = code.encode(np.arange(1, 256)[:, None] >> np.arange(8) & 1).sum(axis=1)
+    return (weights * ndtr(-np.sqrt(weights) / noise_sigma(ebn0_db, code.rate))).sum() / 32
+
+
+def findings(results):
+    rates = [(p.ber, p.fer, p.tally.patterns, p.tally.nodes) for p in results.points]
+    return tallies(results), rates
+
+
+@pytest.mark.slow
+def test_maximum_likelihood_meets_its_union_bound_at_1e_18_and_fails_at_lightest_codewords():
+    results = run_campaign(Plan(decoder="ml", deep=True, ebn0=11.75))
+    (point,), truth = results.points, union_bound(11.75)
+    assert truth < 1e-18 and point.row()["method"] == "splitting"
+    assert point.ber.value == pytest.approx(truth, rel=3 * point.relative_error, abs=0)
+    assert point.relative_error <= 0.1
+    for pattern, _ in floor_of(point).patterns[:3]:
+        assert len(pattern) == 10
+        assert not results.code.syndrome(np.isin(np.arange(32), pattern)).any()
+
+
+def test_uncoded_bits_meet_theory():
+    (point,) = run_campaign(Plan(decoder="uncoded", deep=True, ebn0=10.1)).points
+    assert point.ber.value == pytest.approx(uncoded_ber(10.1), rel=3 * point.relative_error)
+    assert (point.stopped_by, len(point.tally.walks)) == ("precision", MIN_POPULATIONS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("die", "ebn0"),
+    [
+        ({}, 7.5),
+        ({"message_noise": 1.5}, 7.5),
+        ({"model": "circuit"}, 7.5),
+        (WEAK_NODE, 9),
+    ],
+    ids=["default", "noisy", "circuit", "weak node"],
+)
+def test_it_agrees_with_plain_monte_carlo(die, ebn0):
+    plan = Plan(ebn0=ebn0, power=False)
+    (deep,) = run_campaign(plan.replace(deep=True), bench=open_bench(BenchFile(sim=die))).points
+    (plain,) = run_campaign(
+        plan.replace(min_frame_errors=300), bench=open_bench(BenchFile(sim=die))
+    ).points
+    print(
+        die, deep.ber, plain.ber, deep.counts.frames, plain.counts.frames, floor_of(deep).nodes[:2]
+    )
+    allowed = 3 * math.hypot(deep.relative_error, plain.relative_error)
+    assert deep.sound and abs(math.log(deep.ber.value / plain.ber.value)) < allowed
+
+
+def test_workers_the_mock_bench_and_a_resume_all_give_one_result(tmp_path):
+    straight = run_campaign(SHALLOW)
+    assert [p.stopped_by for p in straight.points] == ["precision", "frames", "frames"]
+    assert findings(run_campaign(SHALLOW.replace(workers=2))) == findings(straight)
+    with MockBench() as mock:
+        plan = SHALLOW.replace(bench=mock.bench_file, out=tmp_path / "a.sqlite")
+        mock.inject("dead-chip", after_frames=80_000)
+        with pytest.raises(FaultError, match="same answer"):
+            run_campaign(plan)
+        assert mock.is_safe and len(load_results(plan.out).points[-1].tally.walks) == 1
+        mock.repair()
+        resumed = run_campaign(plan)
+    assert findings(resumed) == findings(load_results(plan.out)) == findings(straight)
+    assert resumed.rows()[1]["read_v_gamma"] == pytest.approx(0.74, abs=0.01)
+
+
+def test_a_point_does_not_depend_on_the_others_and_its_frames_replay():
+    seen = []
+    results = run_campaign(SHALLOW.replace(ebn0=5.5), on_progress=seen.append)
+    (alone,) = results.points
+    assert alone.ber == run_campaign(SHALLOW).points[-1].ber
+    assert alone.counts.frames <= SHALLOW.max_frames
+    assert all(each.current.row()["method"] == "splitting" for each in seen)
+    assert [each.fraction for each in seen] == sorted(each.fraction for each in seen)
+    assert seen[-1].fraction == 1
+    with open_bench() as bench:
+        bits, _ = replay_on_bench(bench, results.code, alone, alone.counts.failed)
+    assert len(bits) == 20 and (bits == [frame.decoded for frame in alone.counts.failed]).all()
+
+
+@pytest.mark.parametrize(
+    ("rates", "collapsed", "doubt"),
+    [
+        ([1, 1.2, 0.8, 1.1, 0.9, 1], 0, None),
+        ([1, 1.2, 0.8], 0, "too few populations"),
+        ([1, 1.2, 0.8, 1.1, 0.9, 30], 0, "populations disagree"),
+        ([1, 1.2, 0.8, 1.1, 0.9, 1], 2, "populations collapsed"),
+    ],
+)
+def test_doubtful_populations_are_flagged(rates, collapsed, doubt):
+    walks = [Walk(1e-19 * r, 1e-20 * r, 1, 1, at < collapsed) for at, r in enumerate(rates)]
+    assert Tally(tuple(walks)).doubt == doubt
+
+
+def test_an_unsound_point_is_kept_off_its_curve_and_the_method_is_named():
+    results = run_campaign(SHALLOW)
+    (curve,) = curves_of(results.points, x="ebn0_db", y="ber")
+    assert [mark.kind for mark in curve.marks] == ["estimate", "unsound", "unsound"]
+    assert "splitting" in curve.title
+    assert "Nodes that they share" in list(floor_lines(results.points))[-1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"importance": True}, "either deep or importance"),
+        ({"decoder": "turbo-mp"}, "applies to LDPC decoders and benches"),
+        ({"ebn0": 12, "max_frames": 1000}, "one population needs"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        run_campaign(Plan(deep=True, **settings))
+
+
+def test_the_command_and_no_mixing_with_plain_counts(tmp_path):
+    out = tmp_path / "a.sqlite"
+    status, text, _ = chiphost("simulate", "--decoder", "ml", "--deep", "--ebn0", 4, "--out", out)
+    assert status == 0 and "splitting" in text and "Likeliest failures at 4 dB" in text
+    with pytest.raises(InputError, match="deep"):
+        run_campaign(Plan(decoder="ml", ebn0=4, out=out))
