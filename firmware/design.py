@@ -10,8 +10,9 @@ from amaranth.back import rtlil
 from amaranth.lib import io
 
 from chiphost.errors import InputError
+from chiphost.link.identity import BUILD_PREFIX
 from chiphost.link.protocol import IDENTITY, MAGIC, PROTOCOL_VERSION, Feature
-from chiphost.link.timing import DEFAULT_CLOCK_HZ
+from chiphost.link.timing import DEFAULT_CLOCK_HZ, MAX_CLOCK_HZ, MIN_CLOCK_HZ
 from firmware.gateware.request_queue import BUFFER_BYTES
 from firmware.gateware.top import INPUTS, OUTPUTS, Top
 from firmware.gateware.uart import MIN_DIVISOR
@@ -19,9 +20,7 @@ from firmware.gateware.uart import MIN_DIVISOR
 MODULE_NAME = "chiphost"
 DEFAULT_BAUD = 3_000_000
 MIN_BAUD = 9600
-MIN_CLOCK_HZ = 40_000_000  # for decode times in steps of 25 ns
-MAX_CLOCK_HZ = 200_000_000
-_BAUD_TOLERANCE = 0.01
+BAUD_TOLERANCE = 0.01  # at each end of the wire
 _BUILD_BYTES = 8
 
 
@@ -32,6 +31,7 @@ class Design:
     clock_hz: int = DEFAULT_CLOCK_HZ
     simulated: bool = False
     pins: Mapping[str, str] = field(default_factory=dict)
+    surroundings: str = ""  # the board's PLL and pad settings
 
     def __post_init__(self) -> None:
         megahertz = f"{self.clock_hz / 1e6:g} MHz"
@@ -46,7 +46,7 @@ class Design:
                 f"not {self.baud}"
             )
         nearest = self.clock_hz / self.divisor
-        if abs(nearest / self.baud - 1) > _BAUD_TOLERANCE:
+        if abs(nearest / self.baud - 1) > BAUD_TOLERANCE:
             raise InputError(
                 f"a {megahertz} clock cannot make {self.baud} baud; the nearest is {nearest:.0f}"
             )
@@ -57,15 +57,20 @@ class Design:
 
     @cached_property
     def build_id(self) -> bytes:
-        """A hash of the netlist and the options, so comments and paths do not change it."""
-        netlist = self.netlist(self._identity(bytes(_BUILD_BYTES)))
-        text = f"{netlist}{self.baud}{sorted(self.pins.items())}"
-        return hashlib.blake2b(text.encode(), digest_size=_BUILD_BYTES).digest()
+        """The gateware's revision, then a hash of the netlist and the options."""
+        netlist = self.netlist(self.blank_identity)
+        text = f"{netlist}{self.baud}{sorted(self.pins.items())}{self.surroundings}"
+        size = _BUILD_BYTES - len(BUILD_PREFIX)
+        return BUILD_PREFIX + hashlib.blake2b(text.encode(), digest_size=size).digest()
 
     @property
     def identity(self) -> bytes:
         """The payload of its reply to HELLO."""
         return self._identity(self.build_id)
+
+    @property
+    def blank_identity(self) -> bytes:
+        return self._identity(bytes(_BUILD_BYTES))
 
     def top(self, ports: Mapping[str, io.PortLike], identity: bytes | None = None) -> Top:
         identity = identity or self.identity

@@ -2,7 +2,7 @@
 
 from amaranth import Cat, Elaboratable, Module, Mux, Signal, Value
 
-from chiphost.link.protocol import DAC_BITS, NODES, Loopback, Pin, Register
+from chiphost.link.protocol import DAC_BITS, NODES, RIVALS, Loopback, Pin, Register
 from firmware.gateware.idioms import data, delayed
 from firmware.gateware.registers import Registers
 from firmware.gateware.sequencer import Sequencer
@@ -15,14 +15,15 @@ _ROUND_TRIP = 3
 class PinDriver(Elaboratable):
     """Between frames the pins keep their levels, so a new POLARITY waits for the next frame.
 
-    They rest on the `rest` strobe, or when `idle` has been high for WATCHDOG_CYCLES.
+    They rest on the `rest` strobe, or after WATCHDOG_CYCLES with no frame and no `heard` strobe.
+    The watchdog waits for no other part of the design, so a part that hangs cannot stop it.
     """
 
     def __init__(
-        self, registers: Registers, sequencer: Sequencer, *, rest: Value, idle: Value
+        self, registers: Registers, sequencer: Sequencer, *, rest: Value, heard: Value
     ) -> None:
         self._registers, self._sequencer = registers, sequencer
-        self._rest, self._idle = rest, idle
+        self._rest, self._heard = rest, heard
         self.pins = Signal(len(Pin))
         self.awake = Signal()
 
@@ -31,7 +32,8 @@ class PinDriver(Elaboratable):
         registers, sequencer = self._registers, self._sequencer
         limit = registers[Register.WATCHDOG_CYCLES]
         quiet = data(len(limit), "quiet")
-        counting = delayed(m, self._idle, "counting")
+        counting = Signal()
+        m.d.sync += counting.eq(~self._heard & ~sequencer.active)
         m.d.sync += quiet.eq(Mux(counting, quiet + 1, 0))
         expired = delayed(m, counting & (quiet == limit), "expired")
 
@@ -41,11 +43,31 @@ class PinDriver(Elaboratable):
         with m.Elif(self._rest | expired):
             m.d.sync += self.awake.eq(0)
 
+        towards_rest = self._towards_rest(m)
         with m.If(sequencer.active & ~internal):
             m.d.sync += self.pins.eq(sequencer.levels ^ registers[Register.POLARITY])
         with m.Elif(~self.awake):
-            m.d.sync += self.pins.eq(registers[Register.REST_LEVELS])
+            m.d.sync += self.pins.eq(towards_rest)
         return m
+
+    def _towards_rest(self, m: Module) -> Value:
+        """The pins' next levels. No REST_LEVELS, nor any change of them, makes rivals overlap."""
+        levels, polarity = self._registers[Register.REST_LEVELS], self._registers[Register.POLARITY]
+        asked_on = levels ^ polarity
+        clash = Signal(len(Pin))
+        m.d.comb += clash.eq(asked_on & _with_a_rival_in(asked_on))
+        resting = delayed(m, levels & ~clash, "resting")
+
+        # Break before make: a pin waits a cycle for its rival to go off.
+        resting_polarity = delayed(m, polarity, "resting_polarity")
+        on, waits = self.pins ^ resting_polarity, Signal(len(Pin))
+        m.d.comb += waits.eq(~on & _with_a_rival_in(on & (self.pins ^ resting)))
+        return (self.pins & waits) | (resting & ~waits)
+
+
+def _with_a_rival_in(pins: Value) -> Value:
+    rivals = [*RIVALS, *((second, first) for first, second in RIVALS)]
+    return Cat(Cat(pins[rival] for own, rival in rivals if own == pin).any() for pin in Pin)
 
 
 class Sampler(Elaboratable):

@@ -16,7 +16,7 @@ from firmware.gateware.one_hot import OneHotMachine
 from firmware.gateware.registers import Bus
 from firmware.gateware.request_reader import RequestReader, byte_mask
 
-_STATES = (
+STATES = (
     *("idle", "header", "answer", "accept", "identity", "play"),
     *("address", "write", "word"),
     *("key_low", "key_high", "first", "count"),
@@ -52,7 +52,7 @@ class Dispatcher(Elaboratable):
         strobes = [self.take, bus.write, self.load_key, self.load_first, self.stream, self.play]
         strobes += [self.rest, self._send_header, self._send_identity, self.end_reply]
         m.d.sync += [strobe.eq(0) for strobe in strobes]
-        machine = OneHotMachine(m, _STATES)
+        machine = OneHotMachine(m, STATES)
         asked = self._check(m)
 
         m.d.sync += reader.open.eq(machine.is_in("idle") & ~reader.opened)

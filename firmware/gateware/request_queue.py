@@ -103,7 +103,7 @@ class RequestQueue(Elaboratable):
         ]
 
         waiting = delayed(m, read_at != size_at, "waiting")
-        addressed, fetched = Signal(), Signal()
+        addressed, fetched = Signal(name="addressed"), Signal(name="fetched")
         fetching = addressed | fetched | self.entries.valid
         m.d.sync += [addressed.eq(waiting & ~fetching & ~store & ~commit), fetched.eq(addressed)]
         with m.If(addressed):

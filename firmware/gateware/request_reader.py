@@ -20,7 +20,7 @@ class RequestReader(Elaboratable):
 
     def __init__(self, entries: stream.Interface) -> None:
         self._entries = entries
-        self.open, self.opened = Signal(), Signal()
+        self.open, self.opened = Signal(name="open"), Signal(name="opened")
         self.size = data(SIZE_BITS, "size")
         self.word = data(32, "word")
         self.done = Signal()

@@ -80,7 +80,8 @@ class Sequencer(Elaboratable):
         }
         high[Pin.D_IN] = d_in
         high[Pin.OUT_SR_CLK] |= Mux(clock_first, coming["out_first"], coming["out_second"])
-        in_phi1, in_clock_low, in_tail = Signal(), Signal(), Signal()
+        in_phi1, in_clock_low = Signal(), Signal()
+        in_tail = Signal()
         with m.If(advance):
             m.d.sync += [coming[name].eq(follows[name]) for name in names]
             m.d.sync += [

@@ -63,7 +63,7 @@ class Top(Elaboratable):
             word=sequencer.word,
         )
         m.submodules.driver = driver = PinDriver(
-            registers, sequencer, rest=dispatcher.rest, idle=dispatcher.idle
+            registers, sequencer, rest=dispatcher.rest, heard=reader.opened | dispatcher.bus.write
         )
         m.submodules.sampler = sampler = Sampler(registers, sequencer, pads["q_out"].i)
         m.submodules.player = player = Player(

@@ -16,6 +16,7 @@ from hil_mock.pin_chip import PinChip
 from tests.firmware.boards import hashes, random_frames
 
 ALL_PINS = 2 ** len(Pin) - 1
+RESTING = "PHI1", "PHI2", "RST", "LATCH"
 
 
 def watch(board, device):
@@ -54,6 +55,15 @@ def test_the_pins_rest_when_the_host_goes_quiet(gateware_host):
     (ended, idle), (rested, pins) = changes[-2:]
     assert (idle, pins) == (0, resting)
     assert 700 < rested - ended < 800
+
+
+def test_rivals_never_rest_on_together_nor_meet(gateware_host):
+    host, (phi1, phi2, rst, latch) = gateware_host, (1 << Pin[name] for name in RESTING)
+    host.start()
+    changes = watch(host.board, jumper)
+    for levels in (phi1, phi2, phi1 | phi2 | latch, rst, rst | phi1):
+        host.set(Register.REST_LEVELS, levels)
+    assert [pins for _, pins in changes] == [phi1, 0, phi2, latch, rst, 0]
 
 
 @pytest.mark.slow

@@ -1,0 +1,1 @@
+"""Proofs of the pin rules, by induction over the whole design."""
