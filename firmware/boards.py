@@ -11,8 +11,10 @@ from amaranth_boards import icebreaker, ulx3s
 
 from chiphost.errors import InputError
 from chiphost.inputs.settings import suggest
+from firmware.bridge import FT231X, FT2232H, Bridge
 from firmware.design import Design
 from firmware.gateware.top import CHIP_OUTPUTS
+from firmware.pll import Ecp5Pll, Ice40Pll
 
 CHIP_SIGNALS = ("q_out", *CHIP_OUTPUTS)  # D_in follows Q_out, so that a jumper can join them
 
@@ -25,65 +27,22 @@ class Board:
     header_summary: str
     default_labels: tuple[str, ...]  # in the order of CHIP_SIGNALS
     io_attrs: Mapping[str, str]
-    pll: Callable[[Module, io.SingleEndedPort, Signal, Signal], None]
-    max_baud: int  # of its USB serial chip
+    pll: type[Ice40Pll | Ecp5Pll]
+    oscillator_hz: int
+    bridge: Bridge
     suffix: str
     signature: bytes  # near the start of every bitstream for its FPGA
-    loader_args: tuple[str, ...]  # openFPGALoader's, to write the board's flash memory
+    loader_name: str  # openFPGALoader's, for this board
+    loader_checks_write: bool  # whether its exit status tells of a failed write
     resources: Mapping[str, str]  # nextpnr's name -> ours
     synth_opts: str = ""
+    after_synth: str = ""  # Yosys commands
+    pulled_up: tuple[str, ...] = ()  # ECP5 pins that the rest of the board needs high
 
-
-def _ice40_pll(m: Module, pad: io.SingleEndedPort, clock: Signal, locked: Signal) -> None:
-    """12 MHz × 64 = 768 MHz, / 16."""
-    m.submodules.pll = Instance(
-        "SB_PLL40_PAD",
-        p_FEEDBACK_PATH="SIMPLE",
-        p_DIVR=0,
-        p_DIVF=63,
-        p_DIVQ=4,
-        p_FILTER_RANGE=1,
-        i_PACKAGEPIN=pad.io,
-        i_RESETB=1,
-        i_BYPASS=0,
-        o_PLLOUTGLOBAL=clock,
-        o_LOCK=locked,
-    )
-
-
-def _ecp5_pll(m: Module, pad: io.SingleEndedPort, clock: Signal, locked: Signal) -> None:
-    """25 MHz / 5 × 2 = 10 MHz on the feedback output; × 48 = 480 MHz, / 10. As ecppll sets it."""
-    m.submodules.oscillator = oscillator = io.Buffer("i", pad)
-    feedback = Signal()
-    m.submodules.pll = Instance(
-        "EHXPLLL",
-        a_ICP_CURRENT="12",
-        a_LPF_RESISTOR="8",
-        a_MFG_ENABLE_FILTEROPAMP="1",
-        a_MFG_GMCREF_SEL="2",
-        p_FEEDBK_PATH="CLKOP",
-        p_CLKI_DIV=5,
-        p_CLKFB_DIV=2,
-        p_CLKOP_ENABLE="ENABLED",
-        p_CLKOP_DIV=48,
-        p_CLKOP_CPHASE=9,
-        p_CLKOS_ENABLE="ENABLED",
-        p_CLKOS_DIV=10,
-        i_CLKI=oscillator.i,
-        i_CLKFB=feedback,
-        i_RST=0,
-        i_STDBY=0,
-        i_PHASESEL0=0,
-        i_PHASESEL1=0,
-        i_PHASEDIR=1,
-        i_PHASESTEP=1,
-        i_PHASELOADREG=1,
-        i_PLLWAKESYNC=0,
-        i_ENCLKOP=0,
-        o_CLKOP=feedback,
-        o_CLKOS=clock,
-        o_LOCK=locked,
-    )
+    def surroundings(self, clock_hz: int) -> str:
+        """What a bitstream holds besides the design, for its build identity."""
+        pll = self.pll.solve(self.oscillator_hz, clock_hz)
+        return repr((pll, dict(self.io_attrs), self.pulled_up, self.synth_opts, self.after_synth))
 
 
 _PMOD_PINS = (1, 2, 3, 4, 7, 8, 9, 10)
@@ -107,12 +66,18 @@ def _ulx3s(size: int) -> Board:
         header_summary="GP or GN, then 0 to 8 or 18 to 27",
         default_labels=tuple(_ULX3S_HEADER)[: len(CHIP_SIGNALS)],
         io_attrs={"IO_TYPE": "LVCMOS33", "PULLMODE": "NONE", "DRIVE": "4"},
-        pll=_ecp5_pll,
-        max_baud=3_000_000,
+        pll=Ecp5Pll,
+        oscillator_hz=25_000_000,
+        bridge=FT231X,
         suffix=".bit",
         signature=f"LFE5U-{size}F".encode(),
-        loader_args=("-b", "ulx3s", "-f"),
+        loader_name="ulx3s",
+        loader_checks_write=True,
         resources={"TRELLIS_COMB": "LUTs", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
+        # An ESP32 that finds its GPIO0 low loads a bitstream of its own. That pin is L2 up to
+        # board v3.1.4 and F1 from v3.1.6. The other of the two is then the ESP32's GPIO22 or its
+        # enable, which something else may drive, so both are pulled up and neither is driven.
+        pulled_up=("L2", "F1"),
     )
 
 
@@ -123,17 +88,21 @@ _ICEBREAKER = Board(
     header_summary="P1A, P1B or P2_, then 1 to 4 or 7 to 10",
     default_labels=tuple(_ICEBREAKER_HEADER)[: len(CHIP_SIGNALS)],
     io_attrs={"IO_STANDARD": "SB_LVCMOS"},
-    pll=_ice40_pll,
-    max_baud=12_000_000,
+    pll=Ice40Pll,
+    oscillator_hz=12_000_000,
+    bridge=FT2232H,
     suffix=".bin",
     signature=bytes.fromhex("7eaa997e"),
-    loader_args=("-b", "ice40_generic"),  # this board is always loaded through its flash
+    loader_name="ice40_generic",
+    loader_checks_write=False,
     resources={
         "ICESTORM_LC": "logic cells",
         "ICESTORM_RAM": "block RAMs",
         "ICESTORM_SPRAM": "single-port RAMs",
     },
     synth_opts="-spram -dffe_min_ce_use 4",
+    # Amaranth registers a pad's output enable too, so the pin would float until the PLL starts.
+    after_synth="setparam -set PIN_TYPE 6'b010101 t:SB_IO r:PIN_TYPE=6'b110101 %i",
 )
 BOARDS = {board.name: board for board in (_ICEBREAKER, *map(_ulx3s, (12, 25, 45, 85)))}
 
@@ -159,17 +128,26 @@ class BoardTop(Elaboratable):
         m.domains.sync = sync = ClockDomain()
         m.domains.power_up = power_up = ClockDomain(reset_less=True)
         locked = Signal()
-        board.pll(m, platform.request(platform.default_clk, dir="-"), sync.clk, locked)
+        pll = board.pll.solve(board.oscillator_hz, design.clock_hz)
+        pll.connect(m, platform.request(platform.default_clk, dir="-"), sync.clk, locked)
 
         # An iCE40's block RAM reads as zero for its first 3 µs; this reset lasts 21 µs.
-        steady, age = Signal(), Signal(11)
+        # It is on from power-up, as a PLL's first edges may be closer than the design allows.
+        steady, age, reset = Signal(), Signal(11), Signal(init=1)
         m.submodules.lock = FFSynchronizer(locked, steady, o_domain="power_up")
-        m.d.comb += power_up.clk.eq(sync.clk)
-        m.d.power_up += sync.rst.eq(~age[-1])
+        m.d.comb += [power_up.clk.eq(sync.clk), sync.rst.eq(reset)]
+        m.d.power_up += reset.eq(~age[-1])
         with m.If(~steady):
             m.d.power_up += age.eq(0)
         with m.Elif(~age[-1]):
             m.d.power_up += age.eq(age + 1)
+
+        for number, pin in enumerate(board.pulled_up):
+            attrs = Attrs(IO_TYPE=board.io_attrs["IO_TYPE"], PULLMODE="UP")
+            platform.add_resources([Resource("pulled_up", number, Pins(pin, dir="i"), attrs)])
+            pad = platform.request("pulled_up", number, dir="-")
+            # Nothing reads it, and Yosys would remove an ordinary buffer.
+            m.submodules += Instance("TRELLIS_IO", a_keep=1, p_DIR="INPUT", i_B=pad.io)
 
         uart = platform.request("uart", dir="-")
         ports = {"uart_rx": uart.rx, "uart_tx": uart.tx}

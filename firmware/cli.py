@@ -7,9 +7,10 @@ import typer
 
 from chiphost.cli.common import one_line, tell
 from chiphost.cli.options import option
-from chiphost.errors import require_extra
+from chiphost.errors import InputError, require_extra
 
 if TYPE_CHECKING:
+    from chiphost.link.config import LinkConfig
     from firmware.boards import Board
 
 app = typer.Typer()
@@ -36,6 +37,7 @@ def build(
         int, typer.Option(help="The placer's seed.", min=0, max=2**31 - 1, metavar="N")
     ] = 1,
     out: Annotated[Path | None, option("[chiphost-BOARD.bin or .bit]", "FILE")] = None,
+    keep: Annotated[Path | None, option("Keep the netlist and the logs here.", "FOLDER")] = None,
 ) -> None:
     """Make a bitstream. It fails, and writes nothing, if the design misses timing."""
     chosen = _board(board)
@@ -47,7 +49,7 @@ def build(
     out = out or _default_file(chosen)
     tell("On their first use the tools compile themselves, which takes a few minutes.")
     report = build_bitstream(
-        chosen, design, out, seed=seed, progress=lambda tool: tell(f"running {tool}")
+        chosen, design, out, seed=seed, keep=keep, progress=lambda tool: tell(f"running {tool}")
     )
     print(one_line(f"{out}: {chosen.name}, build {design.build_id.hex()}, {design.baud} baud"))
     print(f"clock: {report.clock_hz / 1e6:.0f} MHz; Fmax: {report.fmax_hz / 1e6:.1f} MHz")
@@ -63,13 +65,28 @@ def flash(
         Path | None, typer.Argument(metavar="[FILE]", help="Default: the one that `build` writes.")
     ] = None,
     serial: Annotated[str | None, option("Its USB serial number, among several.", "TEXT")] = None,
+    bench: Annotated[
+        Path | None, option("Then ask the board on its link.port which build runs.", "BENCH.toml")
+    ] = None,
+    port: Annotated[str | None, option("Or ask the board on this serial port.", "PORT")] = None,
 ) -> None:
-    """Write a bitstream to the board's flash memory. Unplug the chip first."""
+    """Write a bitstream to the board's flash memory, and verify it. Unplug the chip first."""
     chosen = _board(board)
-    from firmware.flash import flash_bitstream
+    from firmware.flash import flash_bitstream, read_bitstream
+    from firmware.label import Label
 
-    flash_bitstream(chosen, bitstream or _default_file(chosen), serial=serial)
-    print("Flashed. Check it with: chiphost selftest --bench BENCH.toml --loopback internal")
+    path, link = bitstream or _default_file(chosen), _link(bench, port)
+    label = Label.of(read_bitstream(chosen, path))
+    identity = flash_bitstream(chosen, path, serial=serial, link=link)
+    if identity is None:
+        print("Flashed and verified. The board was not asked what it runs: give --bench or --port.")
+    else:
+        print(one_line(f"Flashed and verified. The board answers: {identity}"))
+        if label is None:
+            print("The file does not name its build, so only the board's name was compared.")
+    if label and link and bench and link.baud != label.baud:
+        print(one_line(f"This build needs link.baud = {label.baud} in {bench}."))
+    print("Check it with: chiphost selftest --bench BENCH.toml --loopback internal")
 
 
 @app.command()
@@ -102,7 +119,6 @@ def waveform(
     """Simulate one frame, and write its timing diagram and a VCD file."""
     require_extra("firmware", "amaranth", "vcd")
     from chiphost.bench.file import load_bench_file
-    from chiphost.errors import InputError
     from chiphost.inputs.quantities import parse_quantity
     from chiphost.link.timing import DEFAULT_CLOCK_HZ, check_decode_time
     from chiphost.report.plot import FORMATS, save_figure
@@ -127,6 +143,18 @@ def _board(name: str) -> "Board":
     from firmware.boards import find_board
 
     return find_board(name)
+
+
+def _link(bench: Path | None, port: str | None) -> "LinkConfig | None":
+    from chiphost.bench.file import load_bench_file
+    from chiphost.link.config import LinkConfig
+
+    if bench is None:
+        return None if port is None else LinkConfig(port=port)
+    link = load_bench_file(bench).link
+    if link is None:
+        raise InputError(f"{bench} has no [link] table, so it names no board to ask")
+    return link if port is None else link.replace(port=port)
 
 
 def _default_file(board: "Board") -> Path:

@@ -99,15 +99,20 @@ class PythonEngine:
 
 
 class CompiledDesign:
-    """Compiles the design into `folder`, which takes about 20 s. Each engine is a fresh board."""
+    """Compiles the design into `folder`, which takes about 20 s. Each engine is a fresh board.
 
-    def __init__(self, design: Design, folder: Path) -> None:
+    A `netlist` stands in for today's gateware, such as one that an earlier release made.
+    """
+
+    def __init__(self, design: Design, folder: Path, netlist: str | None = None) -> None:
         compiler = shutil.which("g++")
         if compiler is None:
             raise InputError("the fast simulation needs g++, which is not on PATH")
         self.design = design
-        harness = _Harness(design)
-        netlist = rtlil.convert(harness, ports=[harness.inputs, harness.outputs], emit_src=False)
+        if netlist is None:
+            harness = _Harness(design)
+            ports = [harness.inputs, harness.outputs]
+            netlist = rtlil.convert(harness, ports=ports, emit_src=False)
         run_yosys(
             netlist, "proc; flatten; opt; opt_clean -purge; write_cxxrtl -g0 design.cc", folder
         )

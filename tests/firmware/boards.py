@@ -18,7 +18,12 @@ from chiphost.link.protocol import (
     Status,
 )
 from chiphost.link.stimulus import Stimulus
+from chiphost.link.timing import DEFAULT_CLOCK_HZ
+from hil_mock.bench import MockBench
 from hil_mock.fpga import MockFpga
+from hil_mock.pin_chip import PinChip
+
+PATIENCE = 300  # seconds; a simulated board is far slower than a real one
 
 
 class HashChip:
@@ -83,6 +88,14 @@ class Host:
 
     def generate(self, key, first, count):
         return parse_generated(self.ask(Opcode.GENERATE, GENERATE_REQUEST.pack(key, first, count)))
+
+
+def bench_around(make_board, **options):
+    """The mock bench with a simulated board, which `make_board` joins to the pin-level chip."""
+    settings = {"link": {"timeout": PATIENCE, "give_up": 0}, "timing": {"shift_clock": "12MHz"}}
+    mock = MockBench(transport="socket", bias="scpi", settings=settings, **options)
+    mock.fpga = make_board(PinChip(mock, clock_hz=DEFAULT_CLOCK_HZ))
+    return mock
 
 
 def parse_generated(payload):

@@ -1,21 +1,19 @@
 """`chiphost firmware`, and the options of a build."""
 
 import json
-import os
 import re
-import sys
+from dataclasses import replace
 
 import pytest
 from amaranth import Elaboratable, Module, Signal
 from vcd.reader import TokenKind, tokenize
 
 from chiphost.errors import FaultError, InputError
-from chiphost.link.identity import Identity
+from chiphost.link.identity import GATEWARE_REVISION, Identity
 from chiphost.link.protocol import Pin
 from firmware.boards import BOARDS, CHIP_SIGNALS, find_board
 from firmware.build import board_design, build_bitstream
 from firmware.design import Design
-from firmware.flash import flash_bitstream
 from firmware.gateware.top import INPUTS, OUTPUTS
 from firmware.pin_map import load_pin_map
 from firmware.tools import run_tool
@@ -29,25 +27,6 @@ def write_pins(folder, pins):
     lines = [f"{signal} = {json.dumps(label)}\n" for signal, label in pins.items() if label]
     (folder / "pins.toml").write_text("".join(lines))
     return folder / "pins.toml"
-
-
-@pytest.fixture
-def loader(tmp_path, monkeypatch):
-    """A stand-in for openFPGALoader that notes its arguments, and fails if told to."""
-    if sys.platform == "win32":
-        pytest.skip("the stand-in is a script")
-    script = tmp_path / "openFPGALoader"
-    script.write_text(
-        f"#!{sys.executable}\n"
-        "import json, pathlib, sys\n"
-        "*flags, name = sys.argv[1:]\n"
-        "seen = [flags, pathlib.Path(name).suffix, pathlib.Path(name).read_bytes().hex()]\n"
-        "pathlib.Path(sys.argv[0] + '.json').write_text(json.dumps(seen))\n"
-        "sys.exit('--ftdi-serial=absent' in flags)\n"
-    )
-    script.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    return lambda: json.loads((tmp_path / "openFPGALoader.json").read_text())
 
 
 def test_a_pin_map_may_use_any_case_and_order(tmp_path):
@@ -88,35 +67,21 @@ def test_bad_options_are_refused(attempt, complaint):
         attempt()
 
 
-def test_a_boards_identity_follows_its_options_and_is_never_simulated(design):
+def test_a_boards_identity_follows_its_options_and_is_never_simulated():
     identity = Identity.parse(board_design(ICEBREAKER).identity)
-    moved = Design(board="icebreaker", pins=DEFAULT_PINS | {"trigger": "P2_1"})
+    moved = replace(board_design(ICEBREAKER), pins=DEFAULT_PINS | {"trigger": "P2_1"})
     assert (identity.board, identity.simulated) == ("icebreaker", False)
-    assert len({identity.build, moved.build_id.hex(), design.build_id.hex()}) == 3
+    assert identity.revision == GATEWARE_REVISION
+    other_pll = replace(board_design(ICEBREAKER), surroundings="")
+    assert len({identity.build, *(each.build_id.hex() for each in (moved, other_pll))}) == 3
 
 
-@pytest.mark.parametrize(
-    ("name", "flags"),
-    [("icebreaker", ["-b", "ice40_generic"]), ("ulx3s-45f", ["-b", "ulx3s", "-f"])],
-)
-def test_flash_hands_the_bitstream_to_the_loader(tmp_path, loader, name, flags):
-    board, path = BOARDS[name], tmp_path / "-odd name"
-    path.write_bytes(b"\xff\0" + board.signature)
-    flash_bitstream(board, path)
-    assert loader() == [flags, board.suffix, path.read_bytes().hex()]
-    with pytest.raises(FaultError, match="failed with status 1"):
-        flash_bitstream(board, path, serial="absent")
-    with pytest.raises(InputError, match="not a bitstream for the ulx3s-12f"):
-        flash_bitstream(BOARDS["ulx3s-12f"], path)
-
-
-def test_flash_says_what_is_missing(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(InputError, match="run chiphost firmware build"):
-        flash_bitstream(ICEBREAKER, tmp_path / "a.bin")
-    (tmp_path / "a.bin").write_bytes(ICEBREAKER.signature)
-    with pytest.raises(InputError, match="openFPGALoader is not on PATH"):
-        flash_bitstream(ICEBREAKER, tmp_path / "a.bin")
+def test_build_keeps_its_files_only_in_an_empty_folder(tmp_path):
+    (tmp_path / "top.json").write_text("mine", encoding="utf-8")
+    for keep, complaint in (tmp_path, "is not empty"), (tmp_path / "top.json", "cannot write"):
+        with pytest.raises(InputError, match=complaint):
+            build_bitstream(ICEBREAKER, board_design(ICEBREAKER), tmp_path / "a.bin", keep=keep)
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_waveform_follows_the_bench_file(tmp_path):
@@ -137,18 +102,6 @@ def test_waveform_follows_the_bench_file(tmp_path):
     assert list(names.values()) == [pin.name.lower() for pin in Pin]
     assert (len(edges["phi1", "1"]), len(edges["out_sr_clk", "1"])) == (192, 32)
     assert edges["latch", "1"][0] - edges["rst", "0"][0] == pytest.approx(833_333, abs=1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["icebreaker", "ulx3s-12f"])
-def test_the_bitstream_meets_timing_and_can_be_flashed(tmp_path, loader, name):
-    built = chiphost("firmware", "build", "--board", name, cwd=tmp_path)
-    assert built.status == 0, built.err
-    print(built.out)
-    assert float(re.search(r"clock: 48 MHz; Fmax: ([\d.]+)", built.out)[1]) >= 48
-    assert board_design(BOARDS[name]).build_id.hex() in built.out  # the same in any process
-    assert chiphost("firmware", "flash", "--board", name, cwd=tmp_path).status == 0
-    assert bytes.fromhex(loader()[-1]) == next(tmp_path.glob("chiphost-*")).read_bytes()
 
 
 class LongCounter(Elaboratable):

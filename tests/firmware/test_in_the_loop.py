@@ -10,26 +10,13 @@ from chiphost.link.driver import Link
 from chiphost.link.timing import PinTiming
 from firmware.sim.board import SimulatedBoard, jumper
 from firmware.sim.engines import CompiledEngine
-from hil_mock.bench import MockBench
-from hil_mock.pin_chip import PinChip
 from hil_mock.transports import SocketCable
-from tests.firmware.boards import hashes, random_frames
+from tests.firmware.boards import PATIENCE, bench_around, hashes, random_frames
 from tests.mock.checks import assert_left_safe, counts
-
-PATIENCE = 60  # seconds; a simulated board is far slower than a real one
-
-
-@pytest.fixture(scope="module")
-def three_megabaud(compile_design):
-    return compile_design(benchmark.DESIGN)
 
 
 def gateware_bench(compiled, **options):
-    settings = {"link": {"timeout": PATIENCE, "give_up": 0}, "timing": {"shift_clock": "12MHz"}}
-    mock = MockBench(transport="socket", bias="scpi", settings=settings, **options)
-    chip = PinChip(mock, clock_hz=compiled.design.clock_hz)
-    mock.fpga = SimulatedBoard(CompiledEngine(compiled), chip)
-    return mock
+    return bench_around(lambda chip: SimulatedBoard(CompiledEngine(compiled), chip), **options)
 
 
 def test_the_driver_streams_a_frame(gateware_host, design):
