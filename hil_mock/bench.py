@@ -291,8 +291,9 @@ class MockBench:
     def _serve(self, data: bytes) -> Iterator[bytes]:
         if Fault.DEAD_LINK in self._faults:
             return
-        for reply in self.fpga.feed(self.line.carry("request", data)):
-            yield self.line.carry("reply", reply)
+        with self.outputs.activity.serving():
+            for reply in self.fpga.replies(self.line.carry("request", data)):
+                yield self.line.carry("reply", reply)
         yield self.line.carry("reply", b"")
         for due in [each for each in self._scheduled if each[0] <= self.fpga.frames_run]:
             self._scheduled = [each for each in self._scheduled if each is not due]

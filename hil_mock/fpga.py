@@ -1,7 +1,7 @@
 """A stand-in for the FPGA board: request bytes in, reply bytes out, over any transport."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -30,10 +30,11 @@ class MockFpga:
         self.features = Feature.SIMULATED
         self.version = wire.PROTOCOL_VERSION
         self.build = bytes(8)
-        # Told the frames of each request, when they began, their time at the pins and in decoding.
+        # Told each request's frames, when they arrived, their time at the pins and the decode time.
         self.on_played: Callable[[U8, float, float, float], None] = lambda *_: None
         self.jumper_fitted = True
         self.frames_run = 0
+        self._arrived = 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -45,7 +46,13 @@ class MockFpga:
 
     def feed(self, data: bytes) -> list[bytes]:
         """The replies, as they go on the wire, to the requests that these bytes complete."""
-        return [encode(self._answer(request)) for request in self._parser.feed(data)]
+        return list(self.replies(data))
+
+    def replies(self, data: bytes) -> Iterator[bytes]:
+        """The same, each as soon as it is ready."""
+        self._arrived = time.monotonic()
+        for request in self._parser.feed(data):
+            yield encode(self._answer(request))
 
     def rehearse(self) -> None:
         """Run a frame in each feed, which loads or compiles every kernel that a request needs."""
@@ -93,9 +100,9 @@ class MockFpga:
     def _decode(self, payload: bytes) -> bytes | None:
         if not payload or len(payload) % wire.FRAME_BYTES:
             return None
-        since, words = time.monotonic(), unpack_frames(payload)
+        words = unpack_frames(payload)
         latched = self._play(words)
-        self._report([words], since)
+        self._report([words])
         return latched.astype("<u4").tobytes()
 
     def _generate(self, payload: bytes) -> bytes | None:
@@ -104,7 +111,7 @@ class MockFpga:
         key, first, count = wire.GENERATE_REQUEST.unpack(payload)
         stimulus = self._stimulus()
         failures: list[bytes] = []
-        since, played = time.monotonic(), []
+        played = []
         ran = word_sum = 0
         while ran < count and len(failures) < wire.MAX_FAILURES:
             # Doubling wastes little of the chip's time on frames beyond a full reply.
@@ -116,16 +123,16 @@ class MockFpga:
             word_sum += int(frames.words[:used].sum())
             played.append(frames.words[:used])
             ran += used
-        self._report(played, since)
+        self._report(played)
         return b"".join(failures) + wire.GENERATE_TOTALS.pack(ran, word_sum)
 
-    def _report(self, played: list[U8], since: float) -> None:
+    def _report(self, played: list[U8]) -> None:
         registers = {each: int(self.memory[each]) for each in Register}
         if played and registers[Register.LOOPBACK] == Loopback.OFF and frame_cycles(registers):
             words = np.concatenate(played)
             pin_seconds = len(words) * frame_cycles(registers) / DEFAULT_CLOCK_HZ
             decode_time = registers[Register.DECODE_CYCLES] / DEFAULT_CLOCK_HZ
-            self.on_played(words, since, pin_seconds, decode_time)
+            self.on_played(words, self._arrived, pin_seconds, decode_time)
 
     def _stimulus(self) -> Stimulus:
         table = self.memory[Table.DAC_WORDS :].view(np.uint8) % np.uint8(wire.LEVELS)

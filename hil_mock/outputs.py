@@ -30,7 +30,7 @@ class Outputs:
         real_time: bool = False,
         drift: float = 0.0,
     ) -> None:
-        self._chip, self._activity = chip, Activity(real_time=real_time)
+        self._chip, self.activity = chip, Activity(real_time=real_time)
         self.drift = drift  # of V_γ as the chip feels it, in volts for each second of frames
         self._drifted = 0.0
         self.log: list[Write] = []
@@ -61,7 +61,7 @@ class Outputs:
             self.temperature -= self.drift * pin_seconds / _THRESHOLD_PER_KELVIN
             self.force("v_gamma", self.volts["v_gamma"])
         current = partial(self._chip.decoding_current, words[:_CURRENT_FRAMES].copy(), decode_time)
-        self._activity.played(since, pin_seconds, decode_time * len(words) / pin_seconds, current)
+        self.activity.played(since, pin_seconds, decode_time * len(words) / pin_seconds, current)
 
     def current(self) -> float:
         """What a supply's current limit has to allow."""
@@ -69,7 +69,7 @@ class Outputs:
 
     def mean_current(self, seconds: float) -> float:
         """What a meter that integrates for this long reads, before its own noise."""
-        return self._activity.mean_current(self._chip.idle_current(), seconds) + self._extra()
+        return self.activity.mean_current(self._chip.idle_current(), seconds) + self._extra()
 
     def _extra(self) -> float:
         return self.extra_current if self.volts[SUPPLY] else 0.0

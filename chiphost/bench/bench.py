@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import entry_points
-from typing import Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -35,6 +35,9 @@ from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
 from chiphost.model.counts import FRAMES_PER_KEY, Counts
 from chiphost.model.threefry import derive_key
+
+if TYPE_CHECKING:
+    from chiphost.bench.hardware import HardwareRig
 
 Confirm: TypeAlias = Callable[[str], bool]
 AxisValues: TypeAlias = Mapping[str, float | None]  # by column
@@ -338,7 +341,7 @@ class Bench:
                 return partial(player, key, 0, stimulus.draw(key, 0, frames))
 
             decode_time = self.requested_decode_time or self.profile.decode_time
-            power = measure_by_duty_cycle(rig, prepare, decode_time)
+            power = measure_by_duty_cycle(rig, cast("HardwareRig", rig).link, prepare, decode_time)
             rig.check()
         return power
 

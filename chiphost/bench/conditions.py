@@ -22,9 +22,9 @@ class Conditions:
     achieved: Mapping[str, float] = field(default_factory=dict)  # each axis, by its column
     count: CountedBits | None = field(default=None, metadata={"phrase": "{} bits"})
     graph: GraphOrigin | None = field(default=None, metadata={"phrase": "{} graph"})
-    calibration: str | None = field(default=None, metadata={"phrase": "calibration {}"})
+    calibration: str | None = field(default=None, metadata={"phrase": "calibration: {}"})
     firmware: str | None = field(default=None, metadata={"phrase": "firmware {}"})
-    model: str | None = field(default=None, metadata={"phrase": "model {}"})
+    model: str | None = field(default=None, metadata={"phrase": "model: {}"})
 
     def facts(self) -> dict[str, str | None]:
         """All but the axes, by export column."""

@@ -11,7 +11,7 @@ of d, and the line through them is followed to d = 1. Whatever the shift chains 
 import math
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from decimal import Decimal
@@ -23,6 +23,7 @@ from scipy.special import stdtrit
 from chiphost.bench.readings import SupplyReading
 from chiphost.bench.rig import Rig
 from chiphost.errors import ChiphostError
+from chiphost.link.driver import Link
 from chiphost.link.timing import MIN_DECODE_TIME
 
 GOAL = 0.01  # readings go on until the 95 % interval is within this share of the power
@@ -30,9 +31,10 @@ RESOLVED = 0.2  # a wider interval than this gives no number
 
 _FEWEST_PAIRS, _MOST_PAIRS = 4, 24
 _READINGS = 3  # in each burst of frames
-_FIRST_BURST, _LONGEST_BURST = 0.15, 2.0  # seconds of the pins' time in one call
-_MOST_FRAMES = 65_536  # in one call
-_LOADING_FRAMES = 256  # played first, so that the board has its settings before the clock starts
+_FIRST_BURST, _LONGEST_BURST = 0.3, 5.0  # seconds of the pins' time
+_MOST_FRAMES = 2**17  # in one burst
+_MEDIAN_ERROR = 1.86  # a median's standard error, in median deviations over √n
+_LATENCY = 0.02  # a USB bridge may hold a reply back for 16 ms
 
 Prepare: TypeAlias = Callable[[int], Callable[[], object]]  # frames -> a call that plays so many
 # "between-batches" marks what format 1 stored from a meter: a reading with the core in reset.
@@ -47,9 +49,9 @@ class CorePower(NamedTuple):
 
 
 class _Burst(NamedTuple):
-    duty: float
-    readings: list[SupplyReading]
-    seconds: float
+    readings: list[SupplyReading]  # those that fell wholly within it
+    pace: float  # the board's frame rate, over the most that its pins allow
+    full_duty: float  # at that most
 
     @property
     def amperes(self) -> float:
@@ -63,11 +65,11 @@ class _Fit(NamedTuple):
     rounding_w: float  # and the part that they do not
 
 
-def measure_by_duty_cycle(rig: Rig, prepare: Prepare, decode_time: float) -> CorePower:
+def measure_by_duty_cycle(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> CorePower:
     """The power at `decode_time`, at which the rig is left."""
     try:
         resolvable = rig.set_decode_time(MIN_DECODE_TIME) < rig.set_decode_time(decode_time)
-        fit = _measure(rig, prepare, decode_time) if resolvable else None
+        fit = _measure(rig, link, prepare, decode_time) if resolvable else None
     finally:
         with suppress(ChiphostError):  # after a fault the rig is closed, and that error says more
             rig.set_decode_time(decode_time)
@@ -79,19 +81,28 @@ def measure_by_duty_cycle(rig: Rig, prepare: Prepare, decode_time: float) -> Cor
     return CorePower("duty-cycle", fit.watts, error, fit.idle_w)
 
 
-def _measure(rig: Rig, prepare: Prepare, decode_time: float) -> _Fit:
-    pairs: list[tuple[_Burst, _Burst]] = []
+def _measure(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> _Fit | None:
     length = _FIRST_BURST
-    while True:
-        bursts = []
-        # Long, short, short, long: a steady drift of the current cancels.
-        for seconds in decode_time, MIN_DECODE_TIME, MIN_DECODE_TIME, decode_time:
-            rig.set_decode_time(seconds)
+
+    def burst(seconds: float) -> _Burst | None:
+        nonlocal length
+        rig.set_decode_time(seconds)
+        while length <= _LONGEST_BURST:
             frames = min(math.ceil(length / rig.frame_time), _MOST_FRAMES)
-            bursts.append(_burst(rig, prepare, frames))
-            # Between two calls the board stands still, so one should cover all the readings.
-            length = min(max(length, 1.2 * bursts[-1].seconds), _LONGEST_BURST)
-        pairs += [(bursts[0], bursts[1]), (bursts[3], bursts[2])]
+            found = _burst(rig, link, prepare(frames), frames)
+            if len(found.readings) == _READINGS:
+                return found
+            length *= 2
+        return None
+
+    pairs: list[tuple[_Burst, _Burst]] = []
+    while True:
+        # Long, short, short, long: a steady drift of the current cancels.
+        for order in 1, -1:
+            long, short = [burst(each) for each in (decode_time, MIN_DECODE_TIME)[::order]][::order]
+            if not (long and short):
+                return None
+            pairs.append((long, short))
         if len(pairs) >= _FEWEST_PAIRS:
             fit = _fit(pairs)
             at_best = fit.noise_w * math.sqrt(len(pairs) / _MOST_PAIRS)
@@ -100,49 +111,68 @@ def _measure(rig: Rig, prepare: Prepare, decode_time: float) -> _Fit:
                 return fit
 
 
-def _burst(rig: Rig, prepare: Prepare, frames: int) -> _Burst:
+def _burst(rig: Rig, link: Link, play: Callable[[], object], frames: int) -> _Burst:
     """Read the meter on a second thread while this one keeps the board busy."""
-    abandoned = Event()
+    replies: list[tuple[float, int]] = []  # when each came, and its frames
+    running, abandoned = Event(), Event()
 
-    def read() -> tuple[list[SupplyReading], float]:
-        # The first reading may have begun before the board did, and is thrown away.
-        taken = [rig.read_supply() for _ in range(1 + _READINGS) if not abandoned.is_set()]
-        return [each for each in taken[1:] if each], time.perf_counter()
+    def answered(count: int) -> None:
+        replies.append((time.perf_counter(), count))
+        running.set()
 
-    prepare(min(frames, _LOADING_FRAMES))()
-    play = prepare(frames)
+    def read() -> list[tuple[SupplyReading | None, float]]:
+        running.wait()
+        turns = (number for number in range(_READINGS) if not abandoned.is_set())
+        return [(rig.read_supply(), time.perf_counter()) for _ in turns]
+
+    before, link.on_answered = link.on_answered, answered
     with ThreadPoolExecutor(1, "meter") as executor:
         try:
-            started, played, meter = time.perf_counter(), 0, executor.submit(read)
-            while not (played and meter.done()):
-                play()
-                played += frames
-            rate = played / (time.perf_counter() - started)
+            meter, started = executor.submit(read), time.perf_counter()
+            play()
+            taken = meter.result()
         finally:
+            link.on_answered = before
             abandoned.set()
-    readings, finished = meter.result()
-    # A slow link leaves the pins waiting. Only a simulated board outruns them.
-    duty = rig.decode_time * min(rate, 1 / rig.frame_time)
-    return _Burst(duty, readings, finished - started)
+            running.set()
+    # The pins cannot have finished sooner than their timing allows, nor long before the last reply.
+    busy_until = max(started + frames * rig.frame_time, replies[-1][0] - _LATENCY)
+    readings = [reading for reading, ended in taken if reading and ended <= busy_until]
+    # The replies' own pace leaves out the round trip at either end, which no reading saw.
+    times, counts = zip(*replies, strict=True)
+    seconds = times[-1] - times[0]
+    pace = sum(counts[1:]) * rig.frame_time / seconds if seconds else math.inf
+    return _Burst(readings, pace, rig.decode_time / rig.frame_time)
+
+
+def _duty(bursts: Sequence[_Burst]) -> tuple[float, float]:
+    """The share of the time for which the core decoded, and the relative standard error of that.
+
+    A slow link leaves the pins waiting. Only a simulated board outruns them.
+    """
+    pace = min(statistics.median(each.pace for each in bursts), 1)
+    deviation = statistics.median(abs(min(each.pace, 1) - pace) for each in bursts)
+    error = _MEDIAN_ERROR * deviation / math.sqrt(len(bursts))
+    return pace * bursts[0].full_duty, error / pace
 
 
 def _fit(pairs: list[tuple[_Burst, _Burst]]) -> _Fit:
-    bursts = [burst for pair in pairs for burst in pair]
-    readings = [reading for burst in bursts for reading in burst.readings]
+    longs, shorts = zip(*pairs, strict=True)
+    readings = [reading for burst in (*longs, *shorts) for reading in burst.readings]
     volts = statistics.fmean(each.volts for each in readings)
-    idle = statistics.fmean(short.amperes for _, short in pairs)
-    spans = [long.duty - short.duty for long, short in pairs]
-    if min(spans) <= 0:
-        return _Fit(0.0, volts * idle, math.inf, 0.0)
-    slopes = [(long.amperes - short.amperes) / (long.duty - short.duty) for long, short in pairs]
-    slope, span = statistics.fmean(slopes), statistics.fmean(spans)
-    idle -= slope * statistics.fmean(short.duty for _, short in pairs)
+    (duty, duty_error), (least_duty, _) = _duty(longs), _duty(shorts)
+    baseline, span = statistics.fmean(each.amperes for each in shorts), duty - least_duty
+    if span <= 0:
+        return _Fit(0.0, volts * baseline, math.inf, 0.0)
+    slopes = [(long.amperes - short.amperes) / span for long, short in pairs]
+    slope = statistics.fmean(slopes)
+    idle = baseline - slope * least_duty
     scatter = statistics.fmean(
-        statistics.variance(each.amperes for each in burst.readings) for burst in bursts
+        statistics.variance(each.amperes for each in burst.readings) for burst in (*longs, *shorts)
     )
     # A few pairs can agree by chance, but not better than their own readings allow.
-    variance = max(statistics.variance(slopes), 2 * scatter / _READINGS / span**2)
-    noise = float(stdtrit(len(pairs) - 1, 0.975)) * math.sqrt(variance / len(pairs))
+    variance = max(statistics.variance(slopes), 2 * scatter / _READINGS / span**2) / len(pairs)
+    noise = float(stdtrit(len(pairs) - 1, 0.975)) * math.sqrt(variance + (slope * duty_error) ** 2)
     # Averaging sees below the meter's last digit only if noise keeps that digit moving.
     step = max(_last_digit([each.amperes for each in readings]), readings[0].current_step)
     rounding = step / span if math.sqrt(scatter) < step / 2 else 0.0

@@ -46,6 +46,7 @@ class Link:
         self._identity: Identity | None = None
         self._opened = self._in_session = self._gave_up = False
         self._decode_time_s = 2.5e-6  # as asked for: the time achieved may lie outside the limits
+        self.on_answered: Callable[[int], None] = lambda frames: None  # as each reply comes in
         self._wanted: dict[int, bytes] = {}
         self._loaded: dict[int, bytes] = {}
         self._failing_since: float | None = None
@@ -152,6 +153,7 @@ class Link:
             if len(payload) != out.nbytes:
                 raise _malformed(Opcode.DECODE)
             out[:] = np.frombuffer(payload, "<u4")
+            self.on_answered(len(out))
             self._failing_since = None
 
         def request(start: int) -> Request:
@@ -179,6 +181,7 @@ class Link:
             if word_sum != int(frames.words[start : start + ran].sum(dtype=np.uint64)):
                 raise LinkTrouble("the board draws other frames than the host")
             latched[start + failures["offset"].astype(np.intp)] = failures["latched"]
+            self.on_answered(ran)
             if ran < count:
                 queue.appendleft(request(start + ran, count - ran))
             self._failing_since = None

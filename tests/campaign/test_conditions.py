@@ -174,7 +174,7 @@ def test_a_legend_names_whatever_differs_and_nothing_else(tmp_path):
         "full scale 2.0": run_campaign(
             FEW, bench=open_bench(BenchFile(sim={}, chip={"full_scale": 2}))
         ),
-        f"calibration {calibration.fingerprint}": run_campaign(
+        f"calibration: {calibration.fingerprint}": run_campaign(
             FEW, bench=open_bench(calibration=calibration)
         ),
     }
