@@ -3,12 +3,15 @@
 import csv
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from chiphost import Plan, load_results, run_campaign
 from chiphost.campaign.history import MAX_STRETCHES, Stretch, extended, is_stable, mean_readings
+from chiphost.campaign.point import Point
+from chiphost.campaign.store import Store
 from chiphost.model.counts import Counts
 from chiphost.report.curves import curves_of
 from chiphost.report.export import to_csv
@@ -122,3 +125,24 @@ def test_interleaved_drift_does_not_pose_as_an_effect_of_the_sweep():
     assert ratio(plan)[0] > 1.3
     found, failures = ratio(plan.replace(interleave=True))
     assert found == pytest.approx(1, abs=3 / math.sqrt(failures))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("points", [1, 2160])
+def test_twelve_hours_of_batches_fit_in_50_mb(points, tmp_path):
+    """A board's pace: four batches a second, each with noisy read-backs and a sensor."""
+    template, random = run_campaign(Plan(ebn0=4)).points[0], np.random.default_rng(0)
+    columns = "read_v_gamma", "read_bias_v_limit", "read_supply_v", "supply_current_a", "sensor_t"
+    batch = replace(template.counts, failed=())
+    with Store(tmp_path / "a.sqlite") as store:
+        store.begin(template.subject, {})
+        for number in range(points):
+            history = ()
+            for quarter in range(4 * 12 * 3600 // points):
+                readings = dict(zip(columns, random.normal(1, 1e-3, 5).tolist(), strict=True))
+                now = 1.8e9 + quarter / 4
+                history = extended(history, Stretch.of(batch, now, now + 0.25, readings))
+            store.update(replace(template, point=Point(ebn0_db=number / 100), history=history))
+        store.commit()
+    print(points, (tmp_path / "a.sqlite").stat().st_size)
+    assert (tmp_path / "a.sqlite").stat().st_size < 50e6
