@@ -53,6 +53,7 @@ class SplittingRun(Run):
         curves: dict[Point, list[Point]] = defaultdict(list)
         for point in sorted(self._source.points, key=lambda each: each.ebn0_db):
             curves[point.without(EBN0.column)].append(point)
+        self._curves = curves
         waiting = [each for each in curves.values() if any(map(self._needs_work, each))]
         waiting.sort(key=lambda points: self._numbers[points[0]])
         self._starts: dict[Point, int] = {}
@@ -74,18 +75,20 @@ class SplittingRun(Run):
         return not (self._reason(result) and result.stopped_by) or self._lacks_power(result)
 
     def _reason(self, result: PointResult) -> str | None:
-        """Limits count every frame of the walks up to the point."""
+        """The limits of frames and time hold for the curve, whose points share their walks."""
         tally = result.tally
         if tally is None or not tally.walks:
             return None
         enough = len(tally.walks) >= MIN_POPULATIONS and not tally.doubt
         if enough and tally.relative_error <= self._goal:
             return "precision"
-        frames = [walk.frames for walk in tally.walks]
-        if sum(frames) + max(frames) > self._max_frames:
+        curve = list(map(self._result, self._curves[result.point.without(EBN0.column)]))
+        on_the_way = (each for each in curve if each.point.ebn0_db <= result.point.ebn0_db)
+        next_walk = sum(each.counts.frames / max(_walks(each), 1) for each in on_the_way)
+        next_walk = max(next_walk, *(walk.frames for walk in tally.walks))
+        if sum(each.counts.frames for each in curve) + next_walk > self._max_frames:
             return "frames"
-        seconds = sum(walk.seconds for walk in tally.walks)
-        return "time" if seconds >= self._rule.max_time else None
+        return "time" if sum(each.elapsed_s for each in curve) >= self._rule.max_time else None
 
     @property
     def _goal(self) -> float:
@@ -153,27 +156,18 @@ class SplittingRun(Run):
             Stretch.then, (Stretch.of(Counts(), began, ended, each) for each in readings)
         )
         walker, keep = curve.ladder.walker, self._plan.keep_failed
+        troubles = self._source.retries - retries, curve.dropouts - dropouts
         for place, number in enumerate(numbers):
-            shown = 0
-            for at, result in enumerate(results):
-                if _walks(result) == number and not self._reason(result):
-                    arrival = arrivals[at][place]
-                    results[at] = with_walk(
-                        result, walker, arrival, shown=shown, spell=spell, keep=keep
-                    )
+            walked, shown = [], 0
+            for result, at_point in zip(results, arrivals, strict=True):
+                old, arrival = self._result(result.point), at_point[place]
+                if _walks(old) == number and not self._reason(old):
+                    new = with_walk(old, walker, arrival, shown=shown, spell=spell, keep=keep)
+                    walked.append(_labelled(new, curve, *troubles))
                     shown = arrival.frames_shared
-        walked = [
-            replace(
-                result,
-                conditions=continued(result, curve.conditions),
-                retries=result.retries + self._source.retries - retries,
-                dropouts=result.dropouts + curve.dropouts - dropouts,
-                corner=(curve.watch and curve.watch.corner) or result.corner,
-            )
-            for result in results
-        ]
-        for result in walked:
-            self._store.update(result)
+            for result in walked:
+                self._store.update(result)
+            troubles = 0, 0
         self._store.commit()
 
     def _await(self, job: "Future[Population]") -> Population:
@@ -196,6 +190,16 @@ class SplittingRun(Run):
         seconds = left * self._seconds / max(self._frames, 1)
         progress = self._countdown.step(seconds, over=not self._frames_left)
         self._report(self._numbers[result.point], result, *progress)
+
+
+def _labelled(result: PointResult, curve: _Curve, retries: int, dropouts: int) -> PointResult:
+    return replace(
+        result,
+        conditions=continued(result, curve.conditions),
+        retries=result.retries + retries,
+        dropouts=result.dropouts + dropouts,
+        corner=(curve.watch and curve.watch.corner) or result.corner,
+    )
 
 
 def _walks(result: PointResult) -> int:
