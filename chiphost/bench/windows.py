@@ -1,6 +1,8 @@
 """What a powered bench needs from Windows: notice of the end, no sleep, and a shared folder."""
 
+import _thread
 import ctypes
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,9 +13,9 @@ from pathlib import Path
 
 assert sys.platform == "win32"
 
-WINDOW_TITLE = "chiphost bench"
+_WINDOW_TITLE = "chiphost bench"
 
-_CTRL_CLOSE, _CTRL_LOGOFF, _CTRL_SHUTDOWN = 2, 5, 6
+_CTRL_BREAK, _CTRL_CLOSE, _CTRL_LOGOFF, _CTRL_SHUTDOWN = 1, 2, 5, 6
 _WM_CLOSE, _WM_QUIT, _WM_ENDSESSION = 0x10, 0x12, 0x16
 _GWLP_WNDPROC = -4
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
@@ -43,21 +45,27 @@ def _session_ends() -> None:
         action()
 
 
-@_ConsoleHandler
 def _on_console_event(event: int) -> bool:
-    """Runs on a thread of its own, and the program is killed when it returns."""
-    if event in (_CTRL_CLOSE, _CTRL_LOGOFF, _CTRL_SHUTDOWN):
+    """Runs on a thread of its own, and unless it says True the program is then killed."""
+    if event == _CTRL_BREAK and callable(signal.getsignal(signal.SIGBREAK)):
+        _thread.interrupt_main(signal.SIGBREAK)  # as Microsoft's C library would; Wine's does not
+        return True
+    if event in (_CTRL_BREAK, _CTRL_CLOSE, _CTRL_LOGOFF, _CTRL_SHUTDOWN):
         _session_ends()
     return False
 
 
-@_WindowProcedure
 def _on_message(window: int, message: int, wparam: int, lparam: int) -> int:
     # `taskkill` without /F sends WM_CLOSE.
     if (message == _WM_ENDSESSION and wparam) or message == _WM_CLOSE:
         _session_ends()
         return 0
     return int(_user32.DefWindowProcW(window, message, wparam, lparam))
+
+
+# Windows calls these for as long as the program runs, so they must never be collected.
+_CONSOLE_HANDLER = _ConsoleHandler(_on_console_event)
+_WINDOW_PROCEDURE = _WindowProcedure(_on_message)
 
 
 @contextmanager
@@ -83,15 +91,15 @@ def on_session_end(action: Callable[[], None]) -> Iterator[None]:
 
 @cache
 def _register_console_handler() -> None:
-    _kernel32.SetConsoleCtrlHandler(_on_console_event, True)
+    _kernel32.SetConsoleCtrlHandler(_CONSOLE_HANDLER, True)
 
 
 def _listen(ready: threading.Event) -> None:
     try:
         # Top-level, because a message-only window gets no broadcasts. It goes with this thread.
-        window = _user32.CreateWindowExW(0, "STATIC", WINDOW_TITLE, *[0] * 5, *[None] * 4)
+        window = _user32.CreateWindowExW(0, "STATIC", _WINDOW_TITLE, *[0] * 5, *[None] * 4)
         if window:  # a session with no desktop has none, and gets the console's events
-            _set_window_value(window, _GWLP_WNDPROC, _on_message)
+            _set_window_value(window, _GWLP_WNDPROC, _WINDOW_PROCEDURE)
     finally:
         ready.set()
     message = wintypes.MSG()
