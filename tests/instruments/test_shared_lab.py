@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+import tempfile
 import threading
+from pathlib import Path
 
 import pytest
 import serial
@@ -19,26 +21,34 @@ from tests.mock.checks import assert_left_safe, both_biases, levels, rewrite
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty or a POSIX shell")
 
 SECOND_USER = """
-import os, sys
+import io, logging, os, sys
 from chiphost.bench.file import load_bench_file
 from chiphost.bench.hardware import HardwareRig
 import encodings.idna, encodings.latin_1, serial.urlhandler.protocol_socket  # while it still may
 rig = HardwareRig(load_bench_file(sys.argv[1]))
 if hasattr(os, "getuid") and os.getuid() == 0:
     os.setgid(65534), os.setuid(65534)
+logging.basicConfig(stream=(warnings := io.StringIO()))
 for _ in sys.stdin:
     try:
-        print(rig.left_live(), rig.make_safe(), rig.left_live(), flush=True)
+        print(rig.make_safe(), repr(warnings.getvalue()), flush=True)
     except Exception as error:
         print(error, flush=True)
 """
 
 
-def test_locks_and_the_live_record_hold_for_another_user(tmp_path):
+@pytest.fixture
+def open_folder():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        yield folder
+
+
+def test_locks_and_the_live_record_hold_for_another_user(open_folder):
     """Always with another temp folder; also under another account, where the tests run as root."""
     plain = {"backend": "socket"}
     settings = {"supply": plain, "bias": both_biases(instrument=plain)}
-    environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(tmp_path))
+    environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), open_folder)
     with (
         MockBench(bias="scpi", transport="socket", settings=settings) as mock,
         subprocess.Popen(
@@ -60,9 +70,8 @@ def test_locks_and_the_live_record_hold_for_another_user(tmp_path):
             assert mock.writes == before
             mock.outputs.stuck.add("v_gamma")
         mock.outputs.stuck.clear()
-        answer = second_user_makes_safe()
-        assert answer.startswith("The bench was left live by") and answer.endswith("] None\n")
-        assert mock.is_safe
+        assert "The bench was left live by" in second_user_makes_safe()
+        assert mock.is_safe and not open_bench(mock.bench_file).rig.left_live()
 
 
 @pytest.mark.parametrize(
