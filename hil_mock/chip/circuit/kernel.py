@@ -43,6 +43,7 @@ from hil_mock.chip.die import Die
 
 STRIDE = 4  # steps between looks at whether a frame has ended
 SPARE_CELLS = 16  # a power of two, and at least the cells of one check
+PATIENT = -4.0  # leaves no hop that four conducting branches could keep up
 _SHORT = 32  # steps; a decode of no more is over before looking would pay
 _AT_REST = 1e-4  # in a time constant, the most that a gate (in knees) or a node (in LSB) then moves
 _ON = 2.0**-10  # LSB; a branch that carries this much counts as conducting
@@ -55,9 +56,10 @@ _FRAME, _STEPS, _LEVELS = range(3)  # of Rows.lanes
 
 
 class Setup(NamedTuple):
-    """One decode, in units of the step. All are float but `steps`."""
+    """One decode, in units of the step. All are float but the counts of steps."""
 
     steps: int  # a multiple of STRIDE
+    start_up_steps: int
     gamma: float
     limit: float
     knee_current: float
@@ -80,6 +82,7 @@ class Rows(NamedTuple):
     sums: F32  # at each comparator
     lanes: U32
     charge: F32  # the supply current summed over the steps, and its latest value
+    patience: F32  # one row: 0 during start-up, where waiting would cost accuracy, then PATIENT
     spare: F32  # the net current and conducting branches of one check's cells
 
 
@@ -181,13 +184,15 @@ def _count(e0: Floats, e1: Floats, e2: Floats, e3: Floats) -> Floats:
 def _feed_cell(rows: Rows, cell: int, tail: Floats, net: Floats, conducting: Floats) -> None:
     """The branches were judged at mid-step. Their tangent gives the current at the step's start.
 
-    A cell that was expected to rise past its scores waits a step. If it fell instead, it would
-    rise again by as much, and never come to rest. `tail` is negative.
+    With patience, a cell that was expected to rise past its scores waits a step. If it fell
+    instead, it would rise again by as much, and never come to rest. `tail` is negative.
     """
     behind = load(rows.less_midway, cell) + load(rows.sources, cell)
     net = _fused(conducting * (-1 / _ON), behind, net)
     row = 2 * (cell & SPARE_CELLS - 1)
-    store(rows.spare, row, maximum(net, minimum(_fused(behind, -4.0, tail), _NIL)))
+    store(
+        rows.spare, row, maximum(net, minimum(_fused(behind, load(rows.patience, 0), tail), _NIL))
+    )
     store(rows.spare, row + 1, conducting)
 
 
@@ -378,6 +383,7 @@ def settle(
             _reset(rows, setup, fresh)
 
         steps = load(rows.lanes, _STEPS)
+        store(rows.patience, 0, where(steps >= setup.start_up_steps, PATIENT, 0.0))
         # The variable nodes have settled while RST was low.
         share = where(fresh, 1.0, setup.node_share)
         for step in range(STRIDE):

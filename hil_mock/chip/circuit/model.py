@@ -16,10 +16,10 @@ from chiphost.model.cell import Transistor
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
 from chiphost.model.graph import Graph
-from chiphost.model.kernels.lanes import empty_rows
+from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
 from hil_mock.chip import response
-from hil_mock.chip.circuit.kernel import SPARE_CELLS, STRIDE, Rows, Setup, settle
+from hil_mock.chip.circuit.kernel import PATIENT, SPARE_CELLS, STRIDE, Rows, Setup, settle
 from hil_mock.chip.circuit.mirrors import Mirrors, draw_mirrors
 from hil_mock.chip.die import Die, RandomErrors
 from hil_mock.chip.model import OperatingPoint
@@ -31,8 +31,10 @@ NMOS = Transistor(threshold_volts=0.66, knee_volts=0.07, knee_current=1.4)
 LSB_AMPERES = 4e-9
 TIME_CONSTANT = 0.24e-6  # a variable node's lag, and a cell's C/gm at a noiseless symbol's current
 SYMBOL_LSB = 10.0
-STEP = 0.53  # the longest integration step, in time constants
-_LEAST_STEPS = 5 * STRIDE  # a short decode is all start-up, where the currents change fastest
+# In time constants. A decode that ends within start-up takes a fixed number of steps. A longer
+# one has time to amplify an error, so its steps are shorter.
+_START_UP, _START_UP_STEPS = 10.5, 5 * STRIDE
+_STEP = 0.4
 
 _MIRROR_GAIN_PER_VOLT = 0.02  # from channel-length modulation
 _HEADROOM_VOLTS = 1.6  # between a cell's gate and the supply: a diode and a saturated mirror
@@ -76,6 +78,7 @@ class Circuit:
             sums=zeros(NODES),
             lanes=zeros(3).view(np.uint32),
             charge=zeros(2),
+            patience=np.full((1, WIDTH), PATIENT, np.float32),
             spare=zeros(2 * SPARE_CELLS),
         )
 
@@ -134,7 +137,9 @@ class CircuitModel:
         mirrors = self._mirrors.get(gain) or draw_mirrors(settings, self._code, mean_gain=gain)
         self._mirrors = {gain: mirrors}
         duration = seconds / TIME_CONSTANT
-        steps = max(STRIDE * math.ceil(duration / (STEP * STRIDE)), _LEAST_STEPS)
+        steps = _START_UP_STEPS
+        if duration > _START_UP:
+            steps = STRIDE * math.ceil(duration / (_STEP * STRIDE))
         steps *= settings.substeps
         step = duration / steps
         # In strong inversion dz/d(drive) is 2 √(z × knee current).
@@ -142,6 +147,7 @@ class CircuitModel:
         share = step / (1 + step / 2)  # the trapezoidal rule
         setup = Setup(
             steps=steps,
+            start_up_steps=math.ceil(steps * _START_UP / max(duration, _START_UP)),
             gamma=self.gamma_lsb(point),
             limit=float(self.limit_lsb(point)),
             knee_current=NMOS.knee_current,
