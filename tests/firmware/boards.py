@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 
+from chiphost import Plan
 from chiphost.link.framing import Packet, Parser, encode, pack_frames
 from chiphost.link.protocol import (
     ADDRESS,
@@ -88,6 +89,11 @@ class Host:
 
     def generate(self, key, first, count):
         return parse_generated(self.ask(Opcode.GENERATE, GENERATE_REQUEST.pack(key, first, count)))
+
+
+def short_plan(**values):
+    """Without the power measurement, whose million frames would take a simulated board hours."""
+    return Plan(min_frame_errors=0, power=False, **values)
 
 
 def bench_around(make_board, **options):

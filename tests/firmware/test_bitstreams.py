@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from chiphost import Plan, run_campaign
+from chiphost import run_campaign
 from chiphost.link.identity import Identity
 from chiphost.link.protocol import Opcode, Register, Status
 from firmware.boards import BOARDS
@@ -13,7 +13,7 @@ from firmware.build import board_design
 from firmware.label import Label
 from firmware.sim.board import BridgeError
 from hil_mock.pin_chip import PinChip
-from tests.firmware.boards import HashChip, Host, bench_around, hashes, random_frames
+from tests.firmware.boards import HashChip, Host, bench_around, hashes, random_frames, short_plan
 from tests.firmware.netlist.verilated import (
     NetlistBoard,
     NetlistEngine,
@@ -132,7 +132,7 @@ def test_a_lost_lock_rests_the_pins_and_ends_the_session(power_up, design):
 
 @pytest.mark.parametrize(("feed", "rate"), [("generate", 0.02), ("stream", -0.02)])
 def test_a_campaign_through_the_netlist_gives_the_counts_of_sim(power_up, design, feed, rate):
-    plan = Plan(ebn0="0", decode_time="2.5us", min_frame_errors=0, max_frames=64)
+    plan = short_plan(ebn0="0", decode_time="2.5us", max_frames=64)
     bridge = BridgeError(rate, jitter=0.05)
     with bench_around(lambda chip: power_up(chip, 5, bridge), feed=feed) as mock:
         results = run_campaign(plan.replace(bench=mock.bench_file))

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import gateware as benchmark
-from chiphost import Plan, run_campaign
+from chiphost import run_campaign
 from chiphost.bench.selftest import check_board
 from chiphost.link.config import LinkConfig
 from chiphost.link.driver import Link
@@ -11,7 +11,7 @@ from chiphost.link.timing import PinTiming
 from firmware.sim.board import SimulatedBoard, jumper
 from firmware.sim.engines import CompiledEngine
 from hil_mock.transports import SocketCable
-from tests.firmware.boards import PATIENCE, bench_around, hashes, random_frames
+from tests.firmware.boards import PATIENCE, bench_around, hashes, random_frames, short_plan
 from tests.mock.checks import assert_left_safe, counts
 
 
@@ -38,7 +38,7 @@ def test_the_driver_streams_a_frame(gateware_host, design):
 @pytest.mark.parametrize("feed", ["generate", "stream"])
 def test_a_campaign_gives_the_counts_of_sim(compiled, feed):
     # At -4 dB nearly every frame fails, so replies fill up and the host asks for the rest.
-    plan = Plan(ebn0="-4,3", decode_time="833ns,2.5us", min_frame_errors=0, max_frames=300)
+    plan = short_plan(ebn0="-4,3", decode_time="833ns,2.5us", max_frames=300)
     with gateware_bench(compiled, feed=feed) as mock:
         results = run_campaign(plan.replace(bench=mock.bench_file))
     assert counts(results) == counts(run_campaign(plan))

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from chiphost import Plan, run_campaign
+from chiphost import run_campaign
 from chiphost.bench.selftest import check_board
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.engines import CompiledEngine
-from tests.firmware.boards import bench_around
+from tests.firmware.boards import bench_around, short_plan
 from tests.mock.checks import assert_left_safe, counts
 
 pytestmark = pytest.mark.slow
@@ -26,7 +26,7 @@ def released(compile_design, design):
 
 @pytest.mark.parametrize("feed", ["generate", "stream"])
 def test_a_campaign_gives_the_counts_of_sim(released, feed):
-    plan = Plan(ebn0="-4,3", decode_time="833ns", min_frame_errors=0, max_frames=200)
+    plan = short_plan(ebn0="-4,3", decode_time="833ns", max_frames=200)
     with bench_around(released, feed=feed) as mock:
         results = run_campaign(plan.replace(bench=mock.bench_file))
     assert counts(results) == counts(run_campaign(plan))
