@@ -22,19 +22,21 @@ _log = logging.getLogger(__name__)
 
 
 class Symptom(NamedTuple):
-    frames: np.typing.NDArray[np.bool_]  # where each suspicious stretch begins
+    runs: np.typing.NDArray[np.bool_]  # where each run of identical answers begins
+    windows: np.typing.NDArray[np.bool_]  # and each window with a stuck bit
     constant: bool  # RUN identical answers in a row, to codewords that differ
     stuck: int  # mask of the latched bits that held one level through a window
 
     def repeats(self, other: "Symptom") -> bool:
-        shared = np.count_nonzero(self.frames & other.frames)
-        return bool(2 * shared >= np.count_nonzero(self.frames | other.frames))
+        """Each sign is compared alone: a node that is stuck throughout would outweigh a run."""
+        places = (self.runs, other.runs), (self.windows, other.windows)
+        alike = all(2 * np.count_nonzero(a & b) >= np.count_nonzero(a | b) for a, b in places)
+        return alike and (self.constant, self.stuck) == (other.constant, other.stuck)
 
 
 def find_symptom(latched: U32, expected: U32, watched: int) -> Symptom | None:
     """What, in these answers to random codewords, does not look like a decoder at work."""
     changes, due = latched[1:] ^ latched[:-1], expected[1:] ^ expected[:-1]
-    frames = np.zeros(len(latched), bool)
 
     def identical(length: int) -> np.typing.NDArray[np.bool_]:
         # Two codewords in a row are now and then the same, and then so are two right answers.
@@ -42,12 +44,10 @@ def find_symptom(latched: U32, expected: U32, watched: int) -> Symptom | None:
         return np.asarray(still & (_sliding_or(due, length - 1) != 0))
 
     runs = identical(_SUSPICIOUS_RUN)
-    frames[: len(runs)] = runs
     stuck = _sliding_or(due, WINDOW - 1) & ~_sliding_or(changes, WINDOW - 1) & np.uint32(watched)
-    frames[: len(stuck)] |= stuck != 0
-    if not frames.any():
+    if not (runs.any() or stuck.any()):
         return None
-    return Symptom(frames, bool(identical(RUN).any()), int(np.bitwise_or.reduce(stuck)))
+    return Symptom(runs, stuck != 0, bool(identical(RUN).any()), int(np.bitwise_or.reduce(stuck)))
 
 
 def _sliding_or(words: U32, length: int) -> U32:
@@ -87,29 +87,35 @@ class Watch:
     def answers(self, play: Callable[[], U32], expected: U32) -> U32:
         """The chip's own answers, with no dropout among them. Raises if it has none to give."""
         earlier: Symptom | None = None
+        was_constant = False
         for number in range(_PLAYS):
             latched = play()
             symptom = None if self._constant else self._symptom(latched, expected)
             if symptom is None:
                 if earlier:
-                    self.dropouts += 1
-                    _log.warning(
-                        "the chip's output dropped out for a moment, so those frames were played "
-                        "again. Check its socket and the Q_out wire: a dropout of a frame or two "
-                        "cannot be told from decoding errors."
-                    )
+                    self._note_dropout()
                 return latched
             if earlier and symptom.repeats(earlier):
                 break
             # A chip with noise of its own misbehaves at other frames each time. To tell it from
             # a loose wire, it must then last as long again at good settings.
             self._require_life(len(latched) * _PLAYS if number == _PLAYS - 1 else 2 * WINDOW)
-            earlier = symptom
+            earlier, was_constant = symptom, was_constant or symptom.constant
         # The chip may have died, and come back only for the question at good settings.
         self._require_life(2 * WINDOW)
         assert symptom is not None
+        if was_constant and not symptom.constant:
+            self._note_dropout()
         self._constant, self._stuck = symptom.constant, self._stuck | symptom.stuck
         return latched
+
+    def _note_dropout(self) -> None:
+        self.dropouts += 1
+        _log.warning(
+            "the chip's output dropped out for a moment, so those frames were played again. Check "
+            "its socket and the Q_out wire: a dropout of a frame or two cannot be told from "
+            "decoding errors."
+        )
 
     def _symptom(self, latched: U32, expected: U32) -> Symptom | None:
         return find_symptom(latched, expected, self._watched & ~self._stuck)

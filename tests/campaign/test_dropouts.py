@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from chiphost import FaultError, Plan, open_bench, run_campaign
+from chiphost.bench.dropouts import Watch
 from chiphost.bench.file import BenchFile
 from chiphost.report.table import cautions
 from hil_mock.bench import MockBench
@@ -88,3 +89,19 @@ def test_a_chip_that_dies_at_a_corner_is_still_a_fault():
         mock.inject("dead-chip")
         with pytest.raises(FaultError, match="same answer"):
             run_campaign(PLAN.replace(bench=mock.bench_file, v_gamma=0.5))
+
+
+@pytest.mark.parametrize("dropouts", [{1: 300}, {0: 100, 1: 300}])
+def test_a_stuck_node_hides_no_dropout_while_its_corner_is_being_confirmed(dropouts):
+    expected = np.random.default_rng(0).integers(0, 2**32, 1024, np.uint32)
+    own, plays = expected & ~np.uint32(1 << 5), iter(range(9))
+
+    def play():
+        latched = own.copy()
+        if start := dropouts.get(next(plays)):
+            latched[start : start + 20] = 0
+        return latched
+
+    watch = Watch(lambda n: (expected[:n],) * 2, watched=2**32 - 1, output_order=range(32))
+    assert (watch.answers(play, expected) == own).all()
+    assert (watch.corner, watch.dropouts) == ("node 5 stuck", 1)
