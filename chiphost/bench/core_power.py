@@ -6,6 +6,9 @@ The core decodes for a share d of the time, about 1 %, so a meter shows
 
 Frames are played at the decode time in question and at the shortest one, which gives two values
 of d, and the line through them is followed to d = 1. Whatever the shift chains draw is in both.
+
+So is the start of each decode, up to the shortest time, which the line therefore cannot see. A
+settling core draws another current there, so the interval allows for none to twice the usual one.
 """
 
 import math
@@ -68,14 +71,14 @@ class _Fit(NamedTuple):
 def measure_by_duty_cycle(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> CorePower:
     """The power at `decode_time`, at which the rig is left."""
     try:
-        resolvable = rig.set_decode_time(MIN_DECODE_TIME) < rig.set_decode_time(decode_time)
-        fit = _measure(rig, link, prepare, decode_time) if resolvable else None
+        unseen = rig.set_decode_time(MIN_DECODE_TIME) / rig.set_decode_time(decode_time)
+        fit = _measure(rig, link, prepare, decode_time) if unseen < 1 else None
     finally:
         with suppress(ChiphostError):  # after a fault the rig is closed, and that error says more
             rig.set_decode_time(decode_time)
     if fit is None:
         return CorePower("unresolved", None)
-    error = math.hypot(fit.noise_w, fit.rounding_w)
+    error = math.hypot(fit.noise_w, fit.rounding_w) + unseen * fit.watts
     if fit.watts <= 0 or error > RESOLVED * fit.watts:
         return CorePower("unresolved", None, None, fit.idle_w)
     return CorePower("duty-cycle", fit.watts, error, fit.idle_w)

@@ -40,6 +40,8 @@ def test_the_circuit_models_power_on_the_mock_is_that_of_its_own_currents():
     for row, truth in zip(rows, truths, strict=True):
         assert (row["model"], truth["power_method"]) == (truth["model"], "model")
         assert row["power_w"] == pytest.approx(truth["power_w"], rel=0.05)
+    # Its current rises as it settles, so the start that the method cannot see is not typical.
+    assert rows[0]["power_error_w"] > rows[0]["power_w"] * 2 / 120  # clock cycles
 
 
 @pytest.mark.parametrize(
