@@ -109,6 +109,7 @@ EFFORT_CELLS: dict[str, Callable[[PointResult], str]] = {
 _CAUTIONS: dict[str, Callable[[PointResult], bool]] = {
     "unstable. The error rate changed during the point, so it has no interval; "
     "`chiphost export --history` shows how.": lambda r: r.stable is False,
+    "not sound, so the rate may be far off and has no interval.": lambda r: not r.sound,
     "outputs that stick, although the chip works at the bench file's own settings.": (
         lambda r: bool(r.corner)
     ),

@@ -13,6 +13,7 @@ from chiphost.campaign.replay import replay_on_bench
 from chiphost.model.channel import noise_sigma, uncoded_ber
 from chiphost.report.curves import curves_of
 from chiphost.report.error_floor import floor_lines, floor_of
+from chiphost.report.info import info_lines
 from hil_mock.bench import MockBench
 from tests.campaign.tallies import tallies
 from tests.terminal import chiphost
@@ -126,6 +127,7 @@ def test_an_unsound_point_is_kept_off_its_curve_and_the_method_is_named():
     (curve,) = curves_of(results.points, x="ebn0_db", y="ber")
     assert [mark.kind for mark in curve.marks] == ["unsound", "unsound"]
     assert "splitting" in curve.title
+    assert "2 points: not sound" in "".join(info_lines(results))
     assert "Nodes that they share" in list(floor_lines(results.points))[-1]
 
 
