@@ -9,7 +9,8 @@ from typing import NamedTuple
 from chiphost.errors import FaultError, InputError
 from chiphost.inputs.files import PathLike, reason, replacing, write_text
 from chiphost.link.timing import DEFAULT_CLOCK_HZ
-from firmware.boards import Board, BoardTop
+from firmware.board import Board
+from firmware.board_top import BoardTop
 from firmware.design import DEFAULT_BAUD, Design
 from firmware.label import Label
 from firmware.pin_map import load_pin_map

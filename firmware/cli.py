@@ -11,7 +11,7 @@ from chiphost.errors import InputError, require_extra
 
 if TYPE_CHECKING:
     from chiphost.link.config import LinkConfig
-    from firmware.boards import Board
+    from firmware.board import Board
 
 app = typer.Typer()
 

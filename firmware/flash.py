@@ -15,7 +15,7 @@ from chiphost.link.driver import Link
 from chiphost.link.identity import Identity
 from chiphost.link.port import LinkTrouble
 from chiphost.link.timing import PinTiming
-from firmware.boards import Board
+from firmware.board import Board
 from firmware.label import HEAD_BYTES, Label
 
 LOADER = "openFPGALoader"

@@ -3,7 +3,7 @@
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.settings import SettingError, suggest
 from chiphost.inputs.toml_file import read_settings_text, toml_table
-from firmware.boards import CHIP_SIGNALS, Board
+from firmware.board import CHIP_SIGNALS, Board
 
 PIN_MAP_VERSION = 1
 

@@ -11,7 +11,8 @@ from vcd.reader import TokenKind, tokenize
 from chiphost.errors import FaultError, InputError
 from chiphost.link.identity import GATEWARE_REVISION, Identity
 from chiphost.link.protocol import Pin
-from firmware.boards import BOARDS, CHIP_SIGNALS, find_board
+from firmware.board import CHIP_SIGNALS
+from firmware.boards import BOARDS, find_board
 from firmware.build import board_design, build_bitstream
 from firmware.design import Design
 from firmware.gateware.top import INPUTS, OUTPUTS
