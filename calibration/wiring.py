@@ -83,7 +83,7 @@ def _match_positions(words: U8, pins: I64) -> tuple[int, ...]:
 def _hypotheses(order: tuple[int, ...]) -> list[Wiring]:
     return [
         Wiring(coding=coding, bit_order=bit_order, output_order=order, output_high=high)
-        for coding, bit_order in itertools.product(get_args(Coding), get_args(BitOrder))
+        for coding, bit_order in itertools.product(get_args(Coding)[:3], get_args(BitOrder))
         for high in (0, 1)
     ]
 

@@ -154,6 +154,14 @@ class MockBench:
         self.chip.hold_time_s = seconds
 
     @property
+    def shift_clock_hz(self) -> float:
+        return self.chip.shift_clock_hz
+
+    @shift_clock_hz.setter
+    def shift_clock_hz(self, hertz: float) -> None:
+        self.chip.shift_clock_hz = hertz
+
+    @property
     def volts(self) -> dict[str, float]:
         """What is on the chip now: each bias, and "supply"."""
         return dict(self.outputs.volts)

@@ -3,11 +3,14 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from hil_mock.faults import Fault
+
+if TYPE_CHECKING:
+    from hil_mock.chip import DieSettings
 
 app = typer.Typer()
 
@@ -22,8 +25,11 @@ def serve(
     write_bench: Annotated[Path, typer.Option(help="Where to write its bench file, once ready.")],
     die_seed: Annotated[int | None, typer.Option(help="Which simulated die.")] = None,
     model: Annotated[
-        Literal["fast", "circuit"], typer.Option(help="Which model of the chip.")
-    ] = "fast",
+        Literal["fast", "circuit"] | None, typer.Option(help="The chip's model. Default: fast.")
+    ] = None,
+    die: Annotated[
+        Path | None, typer.Option(help="A bench file whose sim table describes the die to play.")
+    ] = None,
     transport: Annotated[
         Literal["pty", "socket"] | None, typer.Option(help="Default: pty; socket on Windows.")
     ] = None,
@@ -62,11 +68,11 @@ def serve(
 ) -> None:
     """Serve the mock bench on this PC until Ctrl-C."""
     from hil_mock.bench import MockBench, remove_old_bench_file
-    from hil_mock.chip import DieSettings
 
+    settings = _die_settings(die, model=model, seed=die_seed)
     remove_old_bench_file(write_bench)
     bench = MockBench(
-        DieSettings(model=model, seed=die_seed or 0),
+        settings,
         transport=transport,
         feed=feed,
         bias=bias,
@@ -95,3 +101,20 @@ def serve(
             volts = ", ".join(f"{name} {value:g} V" for name, value in bench.volts.items())
             faults = bench.line.injected.total()
             print(f"Left at: {volts}. Link faults injected: {faults}.", file=sys.stderr)
+
+
+def _die_settings(path: Path | None, **flags: object) -> "DieSettings":
+    """The [sim] table of this bench file, if one is given, with the flags on top."""
+    from chiphost.bench.file import load_bench_file
+    from chiphost.errors import InputError
+    from chiphost.inputs.settings import SettingError
+    from hil_mock.chip import DieSettings
+
+    table = load_bench_file(path).sim if path else {}
+    if table is None:
+        raise InputError(f"--die needs a bench file with a [sim] table, and {path} has none")
+    try:
+        die = DieSettings(**table)
+    except SettingError as error:
+        raise InputError(f"{path}: sim.{error}") from None
+    return die.replace(**{key: value for key, value in flags.items() if value is not None})

@@ -19,6 +19,7 @@ _MEMORY_WORDS = Table.DAC_WORDS + wire.NODES * wire.LEVELS // 4
 
 class Chip(Protocol):
     hold_time_s: float  # the width of the hold pulses, which the board sets
+    shift_clock_hz: float  # and the rate of the input chain
 
     def decode(self, words: U8, decode_time_s: float, /) -> U32: ...
 
@@ -154,4 +155,8 @@ class MockFpga:
         if loopback != Loopback.OFF:
             return pack_words(np.bitwise_count(words) & np.uint8(1))
         self.chip.hold_time_s = int(self.memory[Register.HOLD_CYCLES]) / DEFAULT_CLOCK_HZ
+        half_period = int(self.memory[Register.PHASE_CYCLES]) + int(
+            self.memory[Register.GAP_CYCLES]
+        )
+        self.chip.shift_clock_hz = DEFAULT_CLOCK_HZ / max(2 * half_period, 1)
         return self.chip.decode(words, int(self.memory[Register.DECODE_CYCLES]) / DEFAULT_CLOCK_HZ)

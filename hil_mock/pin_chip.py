@@ -38,7 +38,7 @@ class PinChip:
         self._polarity = sum(1 << pin for pin in inverted)
         self._pins = None if self._polarity & (_PULSES | _RST) else self._polarity
         self._sampled: int | None = None  # between PHI1 and PHI2
-        self._chain = self._shifts = 0
+        self._chain = self._shifts = self._sampled_at = 0
         self._holding: int | None = None  # between HOLD1 and HOLD2
         self._held: int | None = None
         self._held_at = 0
@@ -76,7 +76,9 @@ class PinChip:
         if rising & _PHI1:
             _require(self._sampled is None, "two PHI1 pulses without PHI2")
             self._check_output_clocks()
-            self._sampled = pins & _D_IN
+            if self._shifts:
+                self._chip.shift_clock_hz = self._clock_hz / (cycle - self._sampled_at)
+            self._sampled, self._sampled_at = pins & _D_IN, cycle
         elif rising & _PHI2:
             if self._sampled is None:
                 raise PinViolationError("PHI2 without PHI1")

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from chiphost.arrays import U8, U32
 from chiphost.bench.file import BenchFile
 from chiphost.bench.readings import Readings, SupplyReading
@@ -11,7 +13,7 @@ from chiphost.bench.trial import frame_before
 from chiphost.errors import InputError
 from chiphost.inputs.settings import SettingError
 from chiphost.link.stimulus import Frames, Stimulus
-from chiphost.link.timing import DEFAULT_CLOCK_HZ, decode_cycles
+from chiphost.link.timing import DEFAULT_CLOCK_HZ, PinTiming, decode_cycles
 from chiphost.model.matrix_files import load_code
 from chiphost.model.threefry import derive_key
 from hil_mock.chip import DieSettings, SimulatedChip
@@ -62,8 +64,7 @@ class SimRig:
 
     def open(self) -> None:
         self._fit_die({})
-        self._chip.hold_time_s = hold_time(self._file.timing)
-        self._timing = self._file.timing
+        self._set_timing(self._file.timing)
         self.set_supply(self.nominal_supply)
         for name, channel in self._file.biases.items():
             self.set_bias(name, channel.value)
@@ -86,8 +87,11 @@ class SimRig:
         return self.decode_time
 
     def set_shift_clock(self, hertz: float) -> float:
-        self._timing = self._timing.replace(shift_clock=hertz)
+        self._set_timing(self._timing.replace(shift_clock=hertz))
         return self.shift_clock
+
+    def set_hold_time(self, seconds: float) -> None:
+        self._set_timing(self._timing.replace(hold=seconds))
 
     def check_die(self, key: str, value: float) -> None:
         self._die.replace(**{key: value})
@@ -115,12 +119,17 @@ class SimRig:
     def streamer(self) -> Streamer:
         return self._chip.core(self.decode_time)
 
+    def _set_timing(self, timing: PinTiming) -> None:
+        self._timing = timing
+        self._chip.hold_time_s, self._chip.shift_clock_hz = hold_time(timing), self.shift_clock
+
     def _fit_die(self, changes: dict[str, float]) -> None:
         die, old = self._die.replace(**changes), self._chip
         if die != old.settings:
             chip = SimulatedChip(die)
             chip.biases, chip.supply_volts = old.biases, old.supply_volts
-            chip.hold_time_s, self._chip = old.hold_time_s, chip
+            self._chip = chip
+            self._set_timing(self._timing)
         self.die_changes = changes
 
 
@@ -135,5 +144,8 @@ def die_name(die: DieSettings) -> str:
 
 def _play(core: Core, stimulus: Stimulus, key: int, first: int, frames: Frames) -> U32:
     # A frame follows the same one wherever a batch starts, so batching changes no count.
-    before = stimulus.draw(key, frame_before(first), 1).words if core.remembers else None
-    return core(frames.words, key, first, before)
+    if not core.remembers:
+        return core(frames.words, key, first)
+    last = frame_before(first)
+    before = [stimulus.draw(key, number, 1).words for number in (frame_before(last), last)]
+    return core(frames.words, key, first, np.vstack(before))

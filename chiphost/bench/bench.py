@@ -86,7 +86,7 @@ class Bench:
         self.rig.open()
         self.is_open = True
         try:
-            self.requested_shift_clock = self.file.timing.shift_clock
+            self.set_shift_clock(self.profile.timing.shift_clock)
             self.apply(self.calibration)
         except BaseException:
             self.close()
@@ -223,15 +223,22 @@ class Bench:
             )
 
     def apply(self, calibration: PathLike | Calibration | None) -> None:
-        """Use this calibration, or none, and go to its V_γ and decode time."""
+        """Use this calibration, or none, and go to its V_γ, decode time and pin timing."""
         found = None if calibration is None else load_calibration(calibration)
         if found and found.chip_id != self.chip_id:
             raise InputError(f"the calibration is for chip {found.chip_id!r}, not {self.chip_id!r}")
         if found and self.is_open and found.simulated != self.simulated:
             raise InputError("of this calibration and this bench, one is simulated and one is not")
-        self.profile: Profile = Profile.of(self.file, found)
-        self.calibration = found
+        profile = Profile.of(self.file, found)
+        # A clock that was set by hand stays, unless this calibration or the last has its own.
+        reclock = self.is_open and any(c and c.shift_clock for c in (found, self.calibration))
+        self.profile: Profile = profile
+        self.calibration: Calibration | None = found
         if self.is_open:
+            with self.devices() as rig:
+                rig.set_hold_time(profile.timing.hold)
+            if reclock:
+                self.set_shift_clock(profile.timing.shift_clock)
             if self.biases[V_GAMMA] != self.profile.v_gamma:
                 self.set_bias(V_GAMMA, self.profile.v_gamma)
             self.set_decode_time(self.profile.decode_time)
@@ -412,7 +419,7 @@ class Bench:
         if self._sim:  # there is no wire to fail, so a stuck output is the die's own
             return None
         order = self.profile.wiring.output_order
-        watched = set(range(NODES)) - {*self.file.chip.known_stuck, *allow_stuck}
+        watched = set(range(NODES)) - {*self.profile.stuck, *allow_stuck}
         mask = sum(1 << order.index(node) for node in watched)
         return Watch(self._ask_at_good_settings, watched=mask, output_order=order)
 

@@ -13,8 +13,9 @@ from chiphost.inputs.files import PathLike, write_text
 from chiphost.inputs.settings import Seconds, SettingError, Settings, Volts
 from chiphost.inputs.toml_file import check_version, read_settings_text
 from chiphost.link.protocol import NODES
+from chiphost.link.timing import Pulse, ShiftClock
 
-CALIBRATION_VERSION = 1
+CALIBRATION_VERSION = 2  # version 1 lacks some keys, and is read as it is
 _FORMAT = "chiphost-calibration"
 
 Trims = Annotated[
@@ -34,6 +35,9 @@ class Calibration(Settings):
     full_scale: FullScale | None = None
     v_gamma: Volts | None = None
     decode_time: Seconds | None = None
+    shift_clock: ShiftClock | None = None
+    hold_time: Pulse | None = None  # in place of timing.hold
+    stuck_outputs: tuple[Node, ...] = ()  # tolerated, like the bench file's known_stuck
     # Each procedure's evidence, by name. It is reported, never applied.
     findings: dict[str, dict[str, Any]] = Field(default_factory=dict)
 

@@ -170,6 +170,10 @@ class HardwareRig:
         with self._turn():
             return self.link.set_shift_clock(hertz)
 
+    def set_hold_time(self, seconds: float) -> None:
+        with self._turn():
+            self.link.set_hold_time(seconds)
+
     def read_supply(self) -> SupplyReading | None:
         """Does not wait for frames that another thread is playing."""
         try:

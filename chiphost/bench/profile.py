@@ -13,7 +13,7 @@ from chiphost.bench.wiring import MAX_VALUE, Wiring, pack_words
 from chiphost.errors import InputError
 from chiphost.link.protocol import NODES
 from chiphost.link.stimulus import Stimulus
-from chiphost.link.timing import check_decode_time
+from chiphost.link.timing import PinTiming, check_decode_time
 from chiphost.model.code import Code
 from chiphost.model.matrix_files import load_code, stand_in_code
 
@@ -29,6 +29,8 @@ class Profile:
     full_scale: float
     v_gamma: float
     decode_time: float
+    timing: PinTiming
+    stuck: frozenset[int]  # the nodes whose outputs are known never to move
 
     @classmethod
     def of(cls, file: BenchFile, calibration: Calibration | None) -> "Profile":
@@ -49,6 +51,11 @@ class Profile:
             full_scale=found.full_scale or file.chip.full_scale,
             v_gamma=file.biases[V_GAMMA].value if found.v_gamma is None else found.v_gamma,
             decode_time=found.decode_time or DEFAULT_DECODE_TIME,
+            timing=file.timing.replace(
+                shift_clock=found.shift_clock or file.timing.shift_clock,
+                hold=found.hold_time or file.timing.hold,
+            ),
+            stuck=frozenset(file.chip.known_stuck + found.stuck_outputs),
         )
         file.biases[V_GAMMA].check(V_GAMMA, profile.v_gamma)
         check_decode_time(profile.decode_time)

@@ -79,6 +79,9 @@ class Rig(Protocol):
     def set_shift_clock(self, hertz: float, /) -> float:
         """Returns the rate that the board achieves."""
 
+    def set_hold_time(self, seconds: float, /) -> None:
+        """The width of each hold pulse, in place of the bench file's timing.hold."""
+
     def read_supply(self) -> SupplyReading | None:
         """None without a meter. Raises on over-current, compliance or overload.
 

@@ -215,7 +215,7 @@ def _clean_codewords(bench: Bench) -> Outcome:
     sent = bench.code.encode(messages.astype(np.uint8))
     decoded = bench.decode(np.where(sent, -MAX_VALUE, MAX_VALUE))
     wrong = decoded != sent
-    wrong[:, list(bench.file.chip.known_stuck)] = False
+    wrong[:, list(bench.profile.stuck)] = False
     if not wrong.any():
         return "pass", f"all {len(sent)} decode correctly"
     nodes = np.flatnonzero(wrong.any(axis=0))

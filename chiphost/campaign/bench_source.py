@@ -141,7 +141,7 @@ def fixed_settings(bench: Bench) -> dict[str, Any]:
         "wiring": profile.wiring.model_dump(mode="json"),
         "trims": profile.trims,
         "full_scale": profile.full_scale,
-        "timing": bench.file.timing.model_dump(mode="json", exclude={SHIFT_CLOCK.name}),
+        "timing": profile.timing.model_dump(mode="json", exclude={SHIFT_CLOCK.name}),
     }
 
 

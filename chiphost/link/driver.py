@@ -128,6 +128,11 @@ class Link:
         self._set({at: registers[at] for at in (Register.PHASE_CYCLES, Register.OUT_CYCLES)})
         return self.shift_clock
 
+    def set_hold_time(self, seconds: float) -> None:
+        self._timing = self._timing.replace(hold=seconds)
+        registers = self._timing.registers(self.identity.clock_hz)
+        self._set({Register.HOLD_CYCLES: registers[Register.HOLD_CYCLES]})
+
     def set_loopback(self, mode: Loopback) -> None:
         self._set({Register.LOOPBACK: mode})
 

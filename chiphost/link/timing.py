@@ -17,12 +17,15 @@ DEFAULT_CLOCK_HZ = 48_000_000
 MIN_CLOCK_HZ = 40_000_000  # for decode times in steps of 25 ns
 MAX_CLOCK_HZ = 200_000_000
 WATCHDOG_TIME = 1.0
+MAX_PULSE = 100e-6
+MIN_SHIFT_CLOCK, MAX_SHIFT_CLOCK = 10e3, 25e6
 
-Pulse = Annotated[Seconds, Field(gt=0, le=100e-6)]
+Pulse = Annotated[Seconds, Field(gt=0, le=MAX_PULSE)]
+ShiftClock = Annotated[Hertz, Field(ge=MIN_SHIFT_CLOCK, le=MAX_SHIFT_CLOCK)]
 
 
 class PinTiming(Settings):
-    shift_clock: Annotated[Hertz, Field(ge=10e3, le=25e6)] = 1e6
+    shift_clock: ShiftClock = 1e6
     gap: Pulse = 20e-9
     hold: Pulse = 200e-9
     comparator_reset: Pulse = 200e-9

@@ -50,7 +50,10 @@ def draw_die(settings: DieSettings, code: Code) -> Die:
     errors, gains = source.errors, source.gains
     weights = 2.0 ** np.arange(DAC_BITS)
     bit_errors = errors(DAC_UNIT_ERROR, NODES * DAC_BITS).reshape(NODES, -1) * np.sqrt(weights)
+    for node, bit, error in settings.source_errors:
+        bit_errors[node, bit] += error
     dac = _dac_levels(settings, weights + bit_errors) * gains(DAC_GAIN_ERROR, NODES)[:, None]
+    dac *= np.reshape(settings.input_gains or 1.0, (-1, 1))
     offsets = errors(INPUT_OFFSET, NODES) + (settings.input_offsets or 0.0)
     dac += offsets[:, None]
     dac[list(settings.dead_inputs)] = 0
@@ -69,6 +72,8 @@ def draw_die(settings: DieSettings, code: Code) -> Die:
 
 def _dac_levels(settings: DieSettings, weights: F64) -> F64:
     """Each node's output for each word, from its binary-weighted sources (node, bit)."""
+    if settings.coding == "table":
+        return np.tile(settings.levels(), (NODES, 1))
     values = settings.to_values(np.arange(LEVELS))
 
     def sources(codes: np.typing.ArrayLike) -> F64:

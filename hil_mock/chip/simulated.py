@@ -13,8 +13,9 @@ from chiphost.model.decoder import Decoder
 from chiphost.model.matrix_files import load_code, stand_in_code
 from chiphost.model.threefry import derive_key
 from hil_mock.chip import response
+from hil_mock.chip.chain import InputChain
 from hil_mock.chip.circuit.model import CircuitModel
-from hil_mock.chip.core import Core, checked_words
+from hil_mock.chip.core import HISTORY, Core, checked_words
 from hil_mock.chip.die import draw_die
 from hil_mock.chip.model import Model, OperatingPoint
 from hil_mock.chip.settings import DieSettings
@@ -47,9 +48,10 @@ class SimulatedChip:
         self.biases = dict(response.DEFAULT_BIASES)
         self.supply_volts = response.SUPPLY_VOLTS
         self.hold_time_s = hold_time(PinTiming())  # the wait in which the last frame fades
+        self.shift_clock_hz = PinTiming().shift_clock
         self._noise_key = derive_key("chip noise", settings.seed)
         self._frames_decoded = 0
-        self._blank = self._last_frame = settings.to_words(np.zeros((1, NODES), np.int8))
+        self._blank = self._last_frames = settings.to_words(np.zeros((HISTORY, NODES), np.int8))
 
     @property
     def model_name(self) -> str:
@@ -103,23 +105,26 @@ class SimulatedChip:
     def decode(self, words: U8, decode_time_s: float) -> U32:
         """The latched word for each row of 32 DAC words, given in shift order."""
         era, first = divmod(self._frames_decoded, 2**31)
-        latched = self.core(decode_time_s)(words, self._noise_key ^ era, first, self._last_frame)
+        latched = self.core(decode_time_s)(words, self._noise_key ^ era, first, self._last_frames)
         self._frames_decoded += len(latched)
-        if len(latched):
-            self._last_frame = np.array(words[-1:], np.uint8)
+        played = [self._last_frames, np.asarray(words[-HISTORY:], np.uint8)]
+        self._last_frames = np.vstack(played)[-HISTORY:]
         return latched
 
     def core(self, decode_time_s: float) -> Core:
         """The chip as it is now; later changes of bias or supply do not reach the copy."""
         _check_decode_time(decode_time_s)
         settings, powered = self.settings, self.powered
+        chain = InputChain.of(settings, self.shift_clock_hz)
         return Core(
             comparators=self._model.comparators(self._point, decode_time_s if powered else 0.0),
-            remembers=settings.frame_memory > 0,
+            chain=chain,
+            remembers=settings.frame_memory > 0 or chain is not None,
             blank=self._blank,
             inverted=_ALL_OUTPUTS * settings.output_high,
             forced_high=self._output_mask(settings.stuck_high),
             forced_low=self._output_mask(settings.stuck_low) if powered else _ALL_OUTPUTS,
+            extra_output_stages=settings.extra_output_stages,
         )
 
     @property
