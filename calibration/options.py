@@ -1,6 +1,6 @@
 """What the procedures can be told. Each reads only the values that concern it."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -21,3 +21,8 @@ class Options(Settings):
     min_frame_errors: Annotated[Positive, Field(ge=50)] = 1000
     max_frames: Annotated[Positive, Field(ge=1024, le=10**9)] = 4_000_000  # for each setting
     seed: Seed = 1
+    quick: bool = False  # less evidence and coarser grids, for about a third of the frames
+
+    def with_quick_defaults(self) -> Self:
+        quick = {"min_frame_errors": 200, "max_frames": 50_000} if self.quick else {}
+        return self.replace(**{k: v for k, v in quick.items() if k not in self.model_fields_set})

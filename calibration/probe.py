@@ -1,6 +1,6 @@
 """A procedure's hold on the bench: it counts frames, reports progress, and can be stopped."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,10 @@ _PIECE = 4096  # frames between chances to stop
 
 class InconclusiveError(ChiphostError):
     """The chip's answers do not settle the question. The bench itself is sound."""
+
+
+class NotApplicableError(InconclusiveError):
+    """This bench lacks what the procedure needs. Among several procedures, it is skipped."""
 
 
 class StoppedError(ChiphostError):
@@ -54,9 +58,27 @@ class Probe:
     ) -> None:
         self.bench, self.options = bench, options
         self.frames = 0
+        self.stuck = set(bench.profile.stuck)  # outputs whose errors would swamp every comparison
+        self.corners: dict[Setting, str] = {}  # how other outputs stick, at settings that do that
+        self.has_counted = False
         self.random = np.random.default_rng(derive_key(name, options.seed))
         self._name, self._on_progress, self._control = name, on_progress, control
         self._activity, self._fraction = "starting", 0.0
+
+    @property
+    def counted(self) -> list[int]:
+        return [node for node in range(NODES) if node not in self.stuck]
+
+    def ber(self, counts: Counts) -> Estimate:
+        frames, failures, bits = counts.frames, counts.frame_errors, len(self.counted)
+        return estimate(counts.weighted_bits, frames=frames, bits=bits, failures=failures)
+
+    def poll(self) -> None:
+        """Report progress, and raise if the user has asked to stop."""
+        if self._on_progress:
+            self._on_progress(Step(self._name, self._activity, self._fraction, self.frames))
+        if self._control and self._control.stopped:
+            raise StoppedError("the calibration was stopped; finished procedures are kept")
 
     def doing(self, activity: str, fraction: float) -> None:
         self._activity, self._fraction = activity, min(fraction, 1.0)
@@ -66,7 +88,7 @@ class Probe:
         usable = [each for each in parse_sweep(default, "V") if limits.min <= each <= limits.max]
         if not (self.options.v_gamma or usable):
             raise InputError(f"V_γ = {default} V is outside this bench's limits: give --v-gamma")
-        return sorted(self.options.v_gamma or usable)
+        return sorted(set(self.options.v_gamma or usable))
 
     def go_to(self, setting: Setting) -> None:
         bench, profile = self.bench, self.bench.profile
@@ -89,7 +111,10 @@ class Probe:
         key = derive_key(self._name, self.options.seed, noise)
         # The stuck outputs that calibration has named must not stop it. Any other still does.
         trial = self.bench.trial(
-            ebn0_db=self.options.ebn0, full_scale=setting.full_scale, allow_stuck=self._stuck()
+            ebn0_db=self.options.ebn0,
+            counted=self.counted,
+            full_scale=setting.full_scale,
+            allow_stuck=sorted(self.stuck),
         )
         while so_far.frames < frames:
             size = min(_PIECE, frames - so_far.frames)
@@ -97,6 +122,9 @@ class Probe:
                 so_far += trial(key=key, first=so_far.frames, frames=size, keep=0)
             self._used(size)
         self._supervise()
+        self.has_counted = True
+        if trial.watch and trial.watch.corner:
+            self.corners[setting] = trial.watch.corner
         return so_far
 
     def count_to_errors(self, setting: Setting, errors: int, noise: str = "common") -> Counts:
@@ -105,12 +133,9 @@ class Probe:
             forecast = counts.frames * min(1.05 * errors / max(counts.frame_errors, 1), 8)
             frames = min(max(int(forecast), counts.frames + 1024), self.options.max_frames)
             counts = self.count(setting, counts, frames, noise)
+            if setting in self.corners:
+                break
         return counts
-
-    def _stuck(self) -> Sequence[int]:
-        findings = self.bench.calibration.findings if self.bench.calibration else {}
-        stuck: Sequence[int] = findings.get("offsets", {}).get("stuck_outputs", ())
-        return stuck
 
     def _in_pieces(self, decode: Callable[[Any], U8], frames: np.typing.NDArray[Any]) -> I64:
         answers = []
@@ -128,18 +153,4 @@ class Probe:
         before, self.frames = self.frames, self.frames + frames
         if before // (16 * _PIECE) != self.frames // (16 * _PIECE):
             self._supervise()
-        if self._on_progress:
-            self._on_progress(Step(self._name, self._activity, self._fraction, self.frames))
-        if self._control and self._control.stopped:
-            raise StoppedError("the calibration was stopped; finished procedures are kept")
-
-
-def ber_of(counts: Counts) -> Estimate:
-    frames, failures = counts.frames, counts.frame_errors
-    return estimate(counts.weighted_bits, frames=frames, bits=NODES, failures=failures)
-
-
-def record_of(counts: Counts) -> dict[str, Any]:
-    """The counts as a finding stores them."""
-    ber = dict(zip(("ber", "ber_low", "ber_high"), ber_of(counts), strict=True))
-    return {"frames": counts.frames, "frame_errors": counts.frame_errors} | ber
+        self.poll()

@@ -4,22 +4,10 @@ import base64
 import io
 from html import escape
 
-from calibration.figures import figure_of
-from calibration.summaries import summary
+from calibration.procedure import Procedure, Table
+from calibration.procedures import finished
 from chiphost.bench.calibration_file import Calibration
-from chiphost.errors import InputError
 from chiphost.inputs.files import PathLike, write_text
-from chiphost.inputs.quantities import format_quantity
-
-TITLES = {
-    "wiring": "Wiring",
-    "offsets": "Offsets",
-    "v-gamma": "Best V_γ",
-    "full-scale": "Best full scale",
-    "gamma": "Equivalent γ",
-    "settling": "Settling",
-    "tradeoff": "BER against energy",
-}
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -40,50 +28,27 @@ def write_report(calibration: Calibration, out: PathLike) -> None:
     title = escape(f"Chip {calibration.chip_id} ({calibration.origin})")
     banner = "Simulated: no physical chip was measured." if calibration.simulated else "Measured."
     parts = [_HEAD, f"<title>{title}</title><h1>{title}</h1>", f'<p class="origin">{banner}</p>']
-    try:
-        parts += [_section(calibration, name) for name in TITLES if name in calibration.findings]
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(f"the calibration's findings are damaged: {error!r}") from None
+    parts += [_section(calibration, procedure) for procedure in finished(calibration)]
     write_text(out, "\n".join([*parts, "</html>\n"]))
 
 
-def _section(calibration: Calibration, name: str) -> str:
-    finding, image = calibration.findings[name], io.BytesIO()
-    figure_of(calibration, name).savefig(image, format="svg")
+def _section(calibration: Calibration, procedure: Procedure) -> str:
+    image, table = io.BytesIO(), procedure.table(calibration)
+    procedure.figure(calibration).savefig(image, format="svg")
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    start = finding["conditions"]
-    conditions = [f"{bias} = {volts:g} V" for bias, volts in start["biases"].items()]
-    conditions += [
-        format_quantity(start["decode_time_s"], "s"),
-        f"full scale {start['full_scale']}",
-    ]
-    note = (
-        f"Finished {finding['finished']} with chiphost {start['chiphost']}. "
-        f"It started from: {', '.join(conditions)}."
-    )
+    lines = "".join(f"<li>{escape(line)}" for line in procedure.summary(calibration))
     return "\n".join(
         [
-            f"<h2>{TITLES[name]}</h2>",
-            "<ul>"
-            + "".join(f"<li>{escape(line)}" for line in summary(calibration, name))
-            + "</ul>",
-            f'<img alt="Plot: {TITLES[name]}" src="{source}">',
-            _offset_table(calibration) if name == "offsets" else "",
-            f"<p><small>{escape(note)}</small></p>",
+            f"<h2>{procedure.title}</h2>",
+            f"<ul>{lines}</ul>",
+            f'<img alt="Plot: {procedure.title}" src="{source}">',
+            _channels(table) if table else "",
+            f"<p><small>{escape(procedure.run_in(calibration).note)}</small></p>",
         ]
     )
 
 
-def _offset_table(calibration: Calibration) -> str:
-    finding = calibration.findings["offsets"]
-    rows = [
-        f"<tr><td>{node}<td>{'unread' if offset is None else f'{offset:+.2f} ± {error:.2f}'}"
-        f"<td>{calibration.trims[node] if calibration.trims else 0}"
-        for node, (offset, error) in enumerate(
-            zip(finding["offsets_lsb"], finding["standard_errors_lsb"], strict=True)
-        )
-    ]
-    return (
-        "<details><summary>Every channel</summary><table>"
-        f"<tr><th>node<th>offset (LSB)<th>trim (LSB){''.join(rows)}</table></details>"
-    )
+def _channels(table: Table) -> str:
+    heading = "".join(f"<th>{escape(cell)}" for cell in table.heading)
+    rows = "".join("<tr>" + "".join(f"<td>{escape(cell)}" for cell in row) for row in table.rows)
+    return f"<details><summary>Every channel</summary><table><tr>{heading}{rows}</table></details>"

@@ -19,15 +19,6 @@ from gui.views.finding_view import FindingView, title_of
 from gui.views.plan_fields import SWEEP_HELP
 
 _FILES = {"Calibrations": "json"}
-_PURPOSES = {
-    "wiring": "DAC coding, chain orders and the graph. Run this first on a new chip.",
-    "offsets": "Each node's offset, and the trims that cancel it.",
-    "v-gamma": "The Vγ with the lowest BER.",
-    "full-scale": "The DAC range with the lowest BER.",
-    "gamma": "The γ of the MP model that matches each Vγ.",
-    "settling": "The shortest decode time that costs little BER.",
-    "tradeoff": "The cheapest setting that reaches a target BER. It needs a meter.",
-}
 _FIELDS = (
     Field("out", "File", "", "An existing calibration of this chip is added to."),
     Field("ebn0", "Eb/N0", "dB", "Where BER is measured.", "5"),
@@ -55,7 +46,7 @@ class CalibrationView(QWidget):
         self.procedures = {name: QCheckBox(title_of(name)) for name in PROCEDURES}
         for name, box in self.procedures.items():
             box.setChecked(True)
-            box.setToolTip(_PURPOSES[name])
+            box.setToolTip(PROCEDURES[name].purpose.replace("V_γ", "Vγ"))
             box.toggled.connect(self._draw)
         self.form = Form(_FIELDS)
         self.form.edited.connect(self._draw)
@@ -78,7 +69,8 @@ class CalibrationView(QWidget):
 
     def _lay_out(self) -> None:
         boxes = list(self.procedures.values())
-        ticks = row(column(*boxes[:4]), column(*boxes[4:], STRETCH))
+        half = (len(boxes) + 1) // 2
+        ticks = row(column(*boxes[:half]), column(*boxes[half:], STRETCH))
         self._inputs = panel(
             column(heading("Procedures"), ticks, heading("Options"), self.form, STRETCH, margin=10)
         )

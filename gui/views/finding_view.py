@@ -5,11 +5,8 @@ from PyQt5.QtCore import QSize
 from PyQt5.QtGui import QImage, QPixmap, QResizeEvent
 from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QTabBar
 
-from calibration.figures import figure_of
-from calibration.report import TITLES
-from calibration.summaries import summary
+from calibration.procedures import PROCEDURES, finished
 from chiphost.bench.calibration_file import Calibration
-from chiphost.errors import InputError
 from gui.control.worker import Worker
 from gui.parts.basics import column, empty_notice
 from gui.parts.page import Page
@@ -20,7 +17,7 @@ _SETTLE_MS = 100  # for the layout, whose size the figure takes
 
 
 def title_of(procedure: str) -> str:
-    return TITLES[procedure].replace("V_γ", "Vγ")
+    return PROCEDURES[procedure].title.replace("V_γ", "Vγ")
 
 
 class FindingView(Page):
@@ -41,7 +38,7 @@ class FindingView(Page):
 
     def show_calibration(self, calibration: Calibration | None, *, first: str | None) -> None:
         self._calibration = calibration
-        names = [name for name in TITLES if calibration and name in calibration.findings]
+        names = [each.name for each in finished(calibration)] if calibration else []
         self.tabs.blockSignals(True)
         while self.tabs.count():
             self.tabs.removeTab(0)
@@ -81,10 +78,7 @@ class FindingView(Page):
 def _render(
     calibration: Calibration, name: str, size: QSize, ratio: float
 ) -> tuple[QImage, list[str]]:
-    try:
-        figure, lines = figure_of(calibration, name), summary(calibration, name)
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(f"the calibration's findings are damaged: {error!r}") from None
+    figure, lines = PROCEDURES[name].figure(calibration), PROCEDURES[name].summary(calibration)
     figure.set_dpi(_DPI * ratio)
     figure.set_size_inches(max(size.width(), 500) / _DPI, max(size.height(), 260) / _DPI)
     pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]

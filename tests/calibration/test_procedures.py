@@ -6,6 +6,7 @@ import pytest
 
 from calibration import calibrate
 from calibration.probe import InconclusiveError, StoppedError
+from calibration.procedures import PROCEDURES
 from calibration.report import write_report
 from chiphost import InputError, Plan, open_bench, run_campaign
 from chiphost.bench.calibration_file import Calibration, load_calibration
@@ -13,6 +14,7 @@ from chiphost.bench.file import BenchFile
 from chiphost.campaign.progress import RunControl
 from hil_mock.bench import MockBench
 from hil_mock.chip import DieSettings, SimulatedChip
+from hil_mock.chip.circuit.mirrors import GAIN_ERROR
 from tests.campaign.tallies import tallies
 
 
@@ -36,6 +38,7 @@ def test_offsets_are_found_and_trimming_helps(seed):
         assert_offsets_found(calibrate(bench, "offsets").findings["offsets"], offset_die(seed))
 
 
+@pytest.mark.slow
 def test_through_the_real_drivers_with_trims_in_both_feed_modes(tmp_path):
     die, out = offset_die(5), tmp_path / "die.json"
     with MockBench(DieSettings(**die)) as mock:
@@ -54,10 +57,13 @@ def test_through_the_real_drivers_with_trims_in_both_feed_modes(tmp_path):
 def test_stuck_and_dead_channels_are_named():
     die = DieSettings(stuck_high=[4], stuck_low=[30], dead_inputs=[9])
     with MockBench(die) as mock, open_bench(mock.bench_file) as bench:
-        finding = calibrate(bench, "offsets", min_frame_errors=50).findings["offsets"]
+        found = calibrate(bench, "offsets", min_frame_errors=50, quick=True)
+    finding = found.findings["offsets"]
     assert (finding["stuck_outputs"], finding["dead_inputs"]) == ([4, 30], [9])
     assert finding["offsets_lsb"][9] is None
-    assert set(np.argsort(finding["trimmed"]["position_errors"])[-2:]) == {4, 30}
+    assert found.stuck_outputs == (4, 30)
+    assert finding["trimmed"]["ber"] < 1 / 32  # which one stuck output would exceed if it counted
+    assert "leave out the stuck outputs: 4, 30" in PROCEDURES["offsets"].summary(found)[-2]
 
 
 def test_offsets_refuse_a_wrong_wiring():
@@ -143,7 +149,7 @@ def test_a_calibration_is_tied_to_its_chip():
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"version": 2}, "newer"), ({"format": "x"}, "not a chiphost"), ({"trims": [1]}, "trims")],
+    [({"version": 3}, "newer"), ({"format": "x"}, "not a chiphost"), ({"trims": [1]}, "trims")],
 )
 def test_a_file_that_cannot_be_trusted_is_refused_and_left_alone(change, cause, tmp_path):
     out = tmp_path / "die.json"
@@ -157,7 +163,7 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_alone(change, cause, 
 def test_the_report_is_whole_and_keeps_text_as_text(tmp_path):
     name = "<script>alert(1)</script> $\\frac{$ &"
     with open_bench(BenchFile(chip={"id": name}, sim={})) as bench:
-        found = calibrate(bench, ebn0=3, min_frame_errors=50, v_gamma="0.7,0.8", factor=2)
+        found = calibrate(bench, ebn0=3, min_frame_errors=50, v_gamma="0.7,0.8", quick=True)
     write_report(found, tmp_path / "die.html")
     tags, texts = [], []
     parser = HTMLParser()
@@ -167,5 +173,19 @@ def test_the_report_is_whole_and_keeps_text_as_text(tmp_path):
     assert f"Chip {name} (simulated)" in texts
     assert "script" not in dict(tags)
     links = [each[key] for _, each in tags for key in ("src", "href") if key in each]
-    assert len(links) == 7
+    assert len(links) == len(PROCEDURES)
     assert all(link.startswith("data:") for link in links)
+
+
+@pytest.mark.parametrize(("mirror_error", "excess"), [(0.02, 0), (0.04, 2)])
+def test_the_equivalent_gamma_is_found_at_low_bias_despite_mirror_errors(mirror_error, excess):
+    """The least of three mismatched currents is too small on average, which is a γ of its own."""
+    die = {"model": "circuit", "mismatch": mirror_error / GAIN_ERROR, "dead_inputs": [6]}
+    with open_bench(BenchFile(sim=die)) as bench:
+        rows = calibrate(bench, "gamma", v_gamma="0.55,0.74,0.85").findings["gamma"]["points"]
+    chip = SimulatedChip(DieSettings(**die))
+    for row in rows:
+        chip.set_bias("v_gamma", row["v_gamma"])
+        print(row, chip.gamma_lsb)
+        assert row["range_lsb"][0] - excess <= chip.gamma_lsb <= row["range_lsb"][1]
+        assert row["range_lsb"][1] - row["range_lsb"][0] <= 4

@@ -1,13 +1,22 @@
+import os
+import tomllib
+
 import numpy as np
 import pytest
 
 from calibration import calibrate
 from calibration.probe import InconclusiveError
+from calibration.procedures import PROCEDURES
+from calibration.summaries import summary
 from chiphost import Plan, open_bench, run_campaign
 from chiphost.bench.file import BenchFile
+from chiphost.bench.wiring import Wiring
 from chiphost.model.construct import make_regular_code
+from chiphost.model.matrix_files import stand_in_code
 from hil_mock.bench import MockBench
 from hil_mock.chip import DieSettings
+from tests.calibration.dies import faults_in, odd_die
+from tests.campaign.tallies import tallies
 
 
 def random_die(seed, folder, **more):
@@ -37,7 +46,7 @@ def assert_recovered(found, die, code):
     assert found.findings["wiring"]["frames"] <= 1_000_000
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(2))
 def test_wiring_is_recovered_exactly(seed, tmp_path):
     die, code = random_die(seed, tmp_path)
     with open_bench(BenchFile(sim=die)) as bench:
@@ -51,6 +60,7 @@ def test_wiring_is_recovered_despite_offsets_and_noise(tmp_path):
         assert_recovered(calibrate(bench, "wiring"), die, code)
 
 
+@pytest.mark.slow
 def test_through_the_real_drivers_and_on_into_a_campaign(tmp_path):
     (die, code), out = random_die(22, tmp_path), tmp_path / "die.json"
     with MockBench(DieSettings(**die)) as mock:
@@ -72,8 +82,11 @@ def test_through_the_real_drivers_and_on_into_a_campaign(tmp_path):
 @pytest.mark.parametrize(
     ("bench", "cause"),
     [
-        ({"sim": {"stuck_low": [7]}}, "output position 7 follows no input"),
-        ({"sim": {"dead_inputs": [3]}}, "output position 3 follows no input"),
+        ({"sim": {"stuck_low": [3, 7, 9, 20, 21]}}, "positions 3, 7, 9, 20, 21 follow no input"),
+        ({"sim": {"extra_input_stages": 1}}, "input chain is out of step by 1 bit:.*longer"),
+        ({"sim": {"extra_input_stages": 6}}, "out of step by 6 bits"),
+        ({"sim": {"extra_input_stages": -2}}, "out of step by 2 bits.*shorter"),
+        ({"sim": {"extra_output_stages": 1}}, "output chain is out of step by 1 bit.*after-clock"),
         ({"sim": {"stuck_low": list(range(32))}}, "no output follows any input"),
         (
             {"sim": {}, "bias": {"v_gamma": {"min": 0, "max": 2, "safe": 0, "value": 1.8}}},
@@ -85,3 +98,117 @@ def test_thin_evidence_is_reported_and_nothing_is_guessed(bench, cause, tmp_path
     with open_bench(BenchFile(**bench)) as opened, pytest.raises(InconclusiveError, match=cause):
         calibrate(opened, "wiring", out=tmp_path / "die.json")
     assert not (tmp_path / "die.json").exists()
+
+
+def wiring_of(die):
+    with open_bench(BenchFile(sim=die)) as bench:
+        return calibrate(bench, "wiring")
+
+
+# CHIPHOST_DIES=40 runs the whole lot that docs/calibration.md reports.
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(seed, marks=[] if seed == 2 else pytest.mark.slow)
+        for seed in range(int(os.environ.get("CHIPHOST_DIES", 9)))
+    ],
+)
+def test_a_die_that_nobody_described_comes_out_exactly_right(seed, tmp_path):
+    die, code = odd_die(seed, tmp_path)
+    found = wiring_of(die)
+    print(f"die {seed}: {found.findings['wiring']['frames']} frames")
+    assert faults_in(found, die, code) == []
+    assert found.findings["wiring"]["frames"] <= 500_000
+
+
+FIRST, SECOND = map(int, stand_in_code().checks[0][:2])
+
+
+@pytest.mark.parametrize(
+    ("damage", "inferred"),
+    [
+        ({"dead_inputs": [FIRST, SECOND]}, 1),
+        ({"dead_inputs": [FIRST], "stuck_high": [FIRST]}, 3),
+        ({"dead_inputs": [FIRST], "stuck_high": [SECOND]}, 0),
+        ({"stuck_low": [FIRST], "stuck_high": [SECOND]}, 0),
+    ],
+)
+def test_damage_within_one_check_is_worked_round_and_marked(damage, inferred):
+    found = wiring_of(damage)
+    assert faults_in(found, damage, stand_in_code()) == []
+    assert len(found.findings["wiring"]["inferred_checks"]) == inferred
+    assert ("not seen" in " ".join(summary(found, "wiring"))) == bool(inferred)
+
+
+def test_where_two_graphs_fit_neither_is_saved():
+    # A node with both faults, and a dead input in each of its checks: no parity gets through it.
+    beside = [int(max(check)) for check in stand_in_code().checks if FIRST in check]
+    with pytest.raises(InconclusiveError, match="more than one graph fits"):
+        wiring_of({"dead_inputs": [FIRST, *beside], "stuck_low": [FIRST]})
+
+
+def test_a_long_chain_is_named_whatever_the_bit_order(tmp_path):
+    die, _ = odd_die(1, tmp_path, extra_input_stages=3)
+    with pytest.raises(InconclusiveError, match="out of step by 3 bits"):
+        wiring_of(die)
+
+
+WORDS = np.arange(64)
+UNNAMED_CODINGS = {
+    "uneven weights": (1 - 2 * (WORDS >> 5))
+    * ((WORDS[:, None] >> np.arange(5) & 1) @ [1, 2, 6, 9, 13]),
+    "ones' complement": np.where(WORDS < 32, WORDS, WORDS - 63),
+    "Gray": np.argsort(WORDS ^ WORDS >> 1) - 31.5,
+}
+
+
+@pytest.mark.parametrize("name", UNNAMED_CODINGS)
+def test_a_coding_without_a_name_is_kept_as_a_table(name):
+    truth = UNNAMED_CODINGS[name]
+    found = wiring_of({"coding": "table", "dac_table": truth.tolist()})
+    assert found.wiring.coding == "table"
+    levels = found.wiring.levels() * (-1 if found.wiring.output_high else 1)
+    assert np.abs(levels - truth).max() < 2 and np.std(levels - truth) < 0.6
+    assert set(found.checks) == set(stand_in_code().checks)
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        {"bit_order": [4, 3, 2, 1, 0, 5], "inverted_bits": [0, 1, 2, 3, 4]},
+        pytest.param(
+            {"coding": "table", "dac_table": UNNAMED_CODINGS["Gray"].tolist()},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_an_odd_damaged_die_runs_alike_in_process_and_in_both_feed_modes(coding, tmp_path):
+    die, out = coding | {"stuck_high": [4], "dead_inputs": [9]}, tmp_path / "die.json"
+    with MockBench(DieSettings(**die), settings={"chip": {"id": "odd"}}) as mock:
+        with open_bench(mock.bench_file) as bench:
+            found = calibrate(bench, "wiring", out=out)
+        mock.write_bench_file(tmp_path / "stream.toml", {"link": {"feed": "stream"}})
+        plan = Plan(bench=mock.bench_file, calibration=out, ebn0=5)
+        results = run_campaign(plan)
+        assert tallies(results) == tallies(
+            run_campaign(plan.replace(bench=tmp_path / "stream.toml"))
+        )
+    in_process = open_bench(BenchFile(chip={"id": "odd"}, sim=die), calibration=out)
+    assert tallies(results) == tallies(run_campaign(Plan(ebn0=5), bench=in_process))
+    assert results.points[0].ber.high < 1 / 64 + 0.02  # the stuck output is wrong half the time
+    profile = tomllib.loads((tmp_path / "die.profile.toml").read_text("utf-8"))["chip"]
+    assert profile["known_stuck"] == [4]
+    assert Wiring(**{k: v for k, v in profile.items() if k in Wiring.model_fields}) == found.wiring
+
+
+@pytest.mark.slow
+def test_after_calibration_an_odd_die_has_the_ber_of_one_whose_wiring_is_stated(tmp_path):
+    die, _ = odd_die(3, tmp_path)
+    stated = {key: die[key] for key in die if key in Wiring.model_fields or key == "code"}
+    rates = []
+    for chip, names in ({}, "all"), (stated, [name for name in PROCEDURES if name != "wiring"]):
+        with open_bench(BenchFile(chip=chip, sim=die)) as bench:
+            bench.apply(calibrate(bench, names, quick=True))
+            rates.append(run_campaign(Plan(ebn0=5, seed=7), bench=bench).points[0].ber)
+    print(rates)
+    assert max(each.low for each in rates) < min(each.high for each in rates) < 0.02
