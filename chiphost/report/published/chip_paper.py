@@ -144,6 +144,7 @@ def power(space: Workspace) -> Outcome:
     axes, places = figure.subplots(), np.arange(len(points))
     axes.bar(places - 0.2, [mw for mw, _ in _TABLE_II.values()], 0.4, color="grey")
     axes.bar(places + 0.2, [1e3 * (p.power_w or np.nan) for p in points], 0.4, color=COLOURS[0])
+    axes.margins(y=0.25)  # room for the legend
     axes.legend(["published", f"this bench ({space.origin(points[0])})"])
     axes.set_xticks(places, [f"{volts} V" for volts in _TABLE_II])
     axes.set(title="Chip paper, Table II", xlabel=r"$V_\gamma$", ylabel="core power (mW)")
