@@ -58,7 +58,12 @@ def layered(aff3ct: Path | None) -> Iterator[Row]:
             yield Row(work, "skipped: set CHIPHOST_REFERENCE_DATA")
             continue
         decoder = Decoder(rule="offset-min-sum", schedule="layered", iterations=iterations)
-        ours = best_speed(simulation(code, decoder, ebn0_db))
+        # In turns, because a machine's speed wanders.
+        own, peers = [], []
+        for _ in range(2):
+            own.append(best_speed(simulation(code, decoder, ebn0_db)))
+            peers += [tuned_aff3ct_speed(aff3ct, code, settings, ebn0_db)] if aff3ct else []
+        ours = max(own)
         yield Row(work, str(ours))
         frames = 100_000_000 // code.edges
         fer, flooding_fer = (
@@ -67,8 +72,7 @@ def layered(aff3ct: Path | None) -> Iterator[Row]:
         )
         figure = f"{fer:.4f} and {flooding_fer:.4f}, on the same {frames:,} frames"
         yield Row("↳ its FER and flooding min-sum's", figure, "no worse", fer <= flooding_fer)
-        if aff3ct:
-            peer = tuned_aff3ct_speed(aff3ct, code, settings, ebn0_db)
+        if peer := max(peers, default=None):
             ratio = ours.frames_per_second / peer.frames_per_second
             figure = f"{ratio:.2f} × its {peer}"
             yield Row("↳ against AFF3CT, tuned", figure, f"{factor} ×", ratio >= factor)

@@ -4,17 +4,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from chiphost.arrays import F32, F64, U8
+from chiphost.arrays import F32, F64, U8, U32
 from chiphost.model.code import Code
 from chiphost.model.decoder_settings import Decoder
 from chiphost.model.kernels import checks
+from chiphost.model.kernels.bits import pack_signs, word_count
 from chiphost.model.kernels.exhaustive import search_codebook
 from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
-from chiphost.model.kernels.schedules import STATE_ROWS, Options, Scratch, decoding_kernel
+from chiphost.model.kernels.schedules import (
+    MAX_UNROLLED,
+    STATE_ROWS,
+    Options,
+    Scratch,
+    decoding_kernel,
+)
 from chiphost.model.rules import CHECK_RULES
 
-_UNROLLED_DEGREES = (4, 6)  # each costs one more compilation
+_MANY_CHECKS = 16
 
 
 def block_count(frames: int) -> int:
@@ -37,18 +44,22 @@ class BlockDecoder:
         self._key, self._count_zeros = key, count_zeros
         self.tally = np.zeros(2, np.int64)  # check messages sent, and those that were zero
         if rule := CHECK_RULES.get(decoder.rule):
+            noisy = bool(decoder.message_noise)
             self._kernel = decoding_kernel(
                 rule.kernel,
                 layered=decoder.schedule == "layered",
-                noisy=bool(decoder.message_noise),
-                usual_degree=_usual_degree(code),
+                noisy=noisy,
+                degrees=_usual_degrees(code) if rule.unrolls and not noisy else (0, 0),
             )
             work = rule.work_rows(code.max_check_degree) + code.max_check_degree
             rows = empty_rows(2 * code.n + code.edges + work)
             rows.fill(0)
             channel, totals, rest = rows[: code.n], rows[code.n : 2 * code.n], rows[2 * code.n :]
             state = np.zeros((STATE_ROWS, WIDTH), np.uint32)
-            self._scratch = Scratch(channel, totals, rest[:-work], rest[-work:], state, self.tally)
+            signs = empty_rows(word_count(code.n))
+            self._scratch = Scratch(
+                channel, totals, signs, rest[:-work], rest[-work:], state, self.tally
+            )
 
     def decode(self, llr: F32, posterior: F32, *, first: int, frames: int) -> None:
         """`llr` must be within ±MAX_LLR and hold no -0.0, which would pass for a negative sum."""
@@ -58,16 +69,30 @@ class BlockDecoder:
         elif decoder.rule == "ml":
             search_codebook(codebook(code), llr, posterior, *empty_rows(2, 2 * code.n))
         else:
-            options = Options(
-                decoder.setting,
-                int(decoder.iterations),
-                bool(decoder.early_stop),
-                float(decoder.message_noise),
-                *split_key(self._key),
-                first,
-                self._count_zeros,
-            )
-            self._kernel(code.graph, options, self._scratch, llr, posterior, frames)
+            self._iterate(llr, posterior, first, frames, signs_only=False)
+
+    def decide(self, llr: F32, bits: U32, *, first: int, frames: int) -> None:
+        """As `decode`, but only the decisions, packed in (blocks, words, WIDTH)."""
+        if self._decoder.rule in CHECK_RULES:
+            self._iterate(llr, bits.view(np.float32), first, frames, signs_only=True)
+        else:
+            posterior = empty_rows(*llr.shape[:2])
+            self.decode(llr, posterior, first=first, frames=frames)
+            pack_signs(posterior, bits)
+
+    def _iterate(self, llr: F32, out: F32, first: int, frames: int, *, signs_only: bool) -> None:
+        decoder = self._decoder
+        options = Options(
+            decoder.setting,
+            int(decoder.iterations),
+            bool(decoder.early_stop),
+            float(decoder.message_noise),
+            *split_key(self._key),
+            first,
+            self._count_zeros,
+            signs_only,
+        )
+        self._kernel(self._code.graph, options, self._scratch, llr, out, frames)
 
     def decode_frames(self, llr: F64) -> F32:
         """From (frames, n) to (frames, n)."""
@@ -84,10 +109,11 @@ class BlockDecoder:
         return result
 
 
-def _usual_degree(code: Code) -> int:
-    """The commonest check degree, or 0 where unrolling its loops would gain little."""
-    degree = int(np.bincount(np.diff(code.graph.check_starts)).argmax())
-    return degree if degree in _UNROLLED_DEGREES and code.m >= 16 else 0
+def _usual_degrees(code: Code) -> tuple[int, int]:
+    """The two commonest check degrees, or 0 in place of one that is not worth a compilation."""
+    checks_of = np.bincount(np.diff(code.graph.check_starts), minlength=2)[: MAX_UNROLLED + 1]
+    one, other = (int(d) if checks_of[d] >= _MANY_CHECKS else 0 for d in np.argsort(checks_of)[-2:])
+    return max(one, other), min(one, other)
 
 
 @lru_cache(maxsize=2)

@@ -21,5 +21,6 @@ class CheckRule:
     kernel: CheckKernel
     setting: Literal["gamma", "scale", "offset"] | None = None  # without one, both are given 0
     work_rows: Callable[[int], int] = lambda degree: 3 * degree
+    unrolls: bool = False  # its kernel is `unrolled`, and so short that loops would slow it
     max_degree: int | None = None
     instead: str = "another rule"  # what to use beyond that degree

@@ -5,13 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from chiphost.arrays import F32, U8, U32
+from chiphost.arrays import F32, U32
 from chiphost.errors import InputError
 from chiphost.model.blocks import BlockDecoder, block_count, chunk_frames
 from chiphost.model.channel import noise_sigma
 from chiphost.model.code import Code
 from chiphost.model.counts import FRAMES_PER_KEY, Counts, FailedFrame, Moments
 from chiphost.model.decoder_settings import ITERATIVE_RULES, Decoder
+from chiphost.model.kernels.bits import unpacked, word_count
 from chiphost.model.kernels.lanes import WIDTH, empty_rows
 from chiphost.model.kernels.noise import split_key
 from chiphost.model.kernels.source import count_errors, transmit
@@ -22,9 +23,10 @@ MAX_EBN0_DB = 100.0
 class _Chunk(NamedTuple):
     first: int
     frames: int
-    sent: U32  # these three are (blocks, n, WIDTH), and the next chunk overwrites them
-    llr: F32
-    posterior: F32
+    llr: F32  # (blocks, n, WIDTH); the next chunk overwrites it, and the packed bits below
+    sent: U32
+    received: U32
+    decided: U32
 
 
 def simulate_frames(
@@ -51,7 +53,7 @@ def simulate_frames(
     for chunk in _run(code, BlockDecoder(code, decoder, key=key), sigma, key, first, frames):
         wrong = np.empty(len(chunk.llr) * WIDTH, np.uint32)
         raw_errors += count_errors(
-            chunk.sent, chunk.llr, chunk.posterior, chunk.frames, counted, wrong, by_position
+            chunk.sent, chunk.received, chunk.decided, chunk.frames, counted, wrong, by_position
         )
         (places,) = (wrong != 0).nonzero()
         sizes = wrong[places].astype(np.int64)
@@ -86,15 +88,15 @@ def message_sparsity(
     return float(zeros / sent)
 
 
-def _counted_bits(code: Code, count: str | Sequence[int]) -> U8:
-    counted = np.zeros(code.n, np.uint8)
+def _counted_bits(code: Code, count: str | Sequence[int]) -> U32:
+    counted = np.zeros(32 * word_count(code.n), np.uint8)
     if not isinstance(count, str):
         counted[np.asarray(count, np.int64)] = 1
     elif count in ("codeword", "info"):
-        counted[code.encoder.info_positions if count == "info" else slice(None)] = 1
+        counted[code.encoder.info_positions if count == "info" else slice(code.n)] = 1
     else:
         raise InputError(f"count must be 'codeword' or 'info', not {count!r}")
-    return counted
+    return np.packbits(counted, bitorder="little").view("<u4").astype(np.uint32)
 
 
 def _sigma(code: Code, decoder: Decoder, ebn0_db: float) -> float:
@@ -113,24 +115,25 @@ def _run(
     if not (0 <= first <= stop <= FRAMES_PER_KEY and 0 <= key < 2**64):
         raise InputError(f"a key has 64 bits, and {FRAMES_PER_KEY:,} frames numbered from 0")
     size = chunk_frames(code.n)
-    memory = empty_rows(3, block_count(min(size, frames)), code.n)
+    values = empty_rows(block_count(min(size, frames)), code.n)
+    bits = empty_rows(3, len(values), word_count(code.n), dtype=np.uint32)
     slots = empty_rows(code.n + 32 * code.encoder.gap_rows.shape[1], dtype=np.uint32)
     slots.fill(0)
     noise = empty_rows(code.n + 3)
     for start in range(first, stop, size):
         length = min(size, stop - start)
-        bits, llr, posterior = memory[:, : block_count(length)]
-        sent = bits.view(np.uint32)
-        transmit(code.encoder, split_key(key), start, sigma, slots, noise, sent, llr)
-        blocks.decode(llr, posterior, first=start, frames=length)
-        yield _Chunk(start, length, sent, llr, posterior)
+        llr = values[: block_count(length)]
+        sent, received, decided = bits[:, : len(llr)]
+        transmit(code.encoder, split_key(key), start, sigma, slots, noise, sent, received, llr)
+        blocks.decide(llr, decided, first=start, frames=length)
+        yield _Chunk(start, length, llr, sent, received, decided)
 
 
 def _failed_frame(chunk: _Chunk, place: int, sigma: float) -> FailedFrame:
     block, lane = divmod(place, WIDTH)
     return FailedFrame(
         index=chunk.first + place,
-        sent=chunk.sent[block, :, lane].astype(np.uint8),
-        decoded=(chunk.posterior[block, :, lane] < 0).astype(np.uint8),
+        sent=unpacked(chunk.sent[block, :, lane], chunk.llr.shape[1]),
+        decoded=unpacked(chunk.decided[block, :, lane], chunk.llr.shape[1]),
         received=chunk.llr[block, :, lane] * np.float32(sigma * sigma / 2),
     )

@@ -191,3 +191,16 @@ def test_codes_beyond_a_rule_are_refused(rule, message):
 def test_the_plain_decoder_has_no_equation_for_a_rule_that_it_does_not_know():
     with pytest.raises(KeyError, match="ml"):
         plain.check_output(np.ones(3), Decoder(rule="ml"))
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_unrolled_checks_of_two_degrees_and_the_rest_match_the_plain_decoder(schedule):
+    rng = np.random.default_rng(6)
+    degrees = rng.permutation([8] * 16 + [5] * 17 + [3, 9])
+    code = Code.from_checks(70, [rng.choice(70, degree, replace=False) for degree in degrees])
+    decoder, llr = (
+        Decoder(rule="offset-min-sum", iterations=4, schedule=schedule),
+        noisy_llr(code, 50),
+    )
+    expected = plain.decode(code, llr, decoder)
+    np.testing.assert_allclose(decode(code, llr, **asdict(decoder)), expected, atol=1e-3)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from chiphost.model.kernels.cache import KernelCache
 
@@ -18,6 +18,16 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 def inlined(function: Function) -> Function:
     """A piece of a kernel."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def unrolled(function: Function) -> Function:
+    """Like `inlined`, but compiled anew for each constant that it is given.
+
+    numba optimises a piece before it inlines it, which is too late to unroll a loop in full.
+    """
+    options = {"forceinline": True, **_OPTIONS}
+    overload(function, jit_options=options, strict=False, prefer_literal=True)(lambda *_: function)
+    return function
 
 
 def kernel(function: Function) -> Function:

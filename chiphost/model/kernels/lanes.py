@@ -16,6 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 WIDTH = 16
+LOCAL_ROWS = 32
 
 # These exist only in compiled code.
 Floats: TypeAlias = Any  # float32
@@ -106,10 +107,10 @@ def _vector(element: Any) -> Any:
     return ir.VectorType(element, WIDTH)
 
 
-def _call(name: str) -> Callable[..., Any]:
+def _call(name: str, element: str = "f32") -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         prototype = ir.FunctionType(value.type, [value.type])
-        full_name = f"llvm.{name}.v{WIDTH}f32"
+        full_name = f"llvm.{name}.v{WIDTH}{element}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, full_name), [value]
         )
@@ -163,6 +164,7 @@ to_floats = lanewise(FLOATS, WORDS)(lambda builder, a: builder.uitofp(a, _vector
 ones_where = lanewise(WORDS, MASK)(lambda builder, a: builder.zext(a, _vector(ir.IntType(32))))
 lane_bits = lanewise(types.int64, MASK)(_mask_bits)
 count_lanes = lanewise(types.int64, MASK)(lambda builder, a: builder.ctpop(_mask_bits(builder, a)))
+count_ones = lanewise(WORDS, WORDS)(_call("ctpop", "i32"))
 counting_from = lanewise(WORDS, WORDS)(
     lambda builder, first: builder.add(first, first.type(list(range(WIDTH))))
 )
@@ -195,6 +197,43 @@ def store(_typing: Any, rows: Any, _row: Any, _value: Any) -> Any:
         builder.store(values[2], _row_pointer(context, builder, signature, values), align=4)
 
     signature = types.void(rows, types.intp, _Lanes(rows.dtype))
+    return (signature, lower) if rows.layout == "C" else None
+
+
+def _half_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    row = _row_pointer(context, builder, signature, values)
+    half = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH // 2)
+    return builder.gep(builder.bitcast(row, half.as_pointer()), [values[2]])
+
+
+def _first_lanes(builder: Any, vector: Any, count: int) -> Any:
+    chosen = ir.VectorType(ir.IntType(32), count)(list(range(count)))
+    return builder.shuffle_vector(vector, vector, chosen)
+
+
+@_intrinsic
+def load_half(_typing: Any, rows: Any, _row: Any, _half: Any) -> Any:
+    """Half 0 or 1 of a row, in the lower lanes.
+
+    `store_half` reads only those, so the compiler drops all work on the others. What is left
+    needs half as many registers.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        half = builder.load(_half_pointer(context, builder, signature, values), align=4)
+        return _first_lanes(builder, half, WIDTH)
+
+    signature = _Lanes(rows.dtype)(rows, types.intp, types.intp)
+    return (signature, lower) if rows.layout == "C" else None
+
+
+@_intrinsic
+def store_half(_typing: Any, rows: Any, _row: Any, _half: Any, _value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        half = _first_lanes(builder, values[3], WIDTH // 2)
+        builder.store(half, _half_pointer(context, builder, signature, values), align=4)
+
+    signature = types.void(rows, types.intp, types.intp, _Lanes(rows.dtype))
     return (signature, lower) if rows.layout == "C" else None
 
 
@@ -233,6 +272,28 @@ def prefetch(_typing: Any, rows: Any, _row: Any) -> Any:
         builder.call(function, arguments)
 
     return types.void(rows, types.intp), lower
+
+
+@_intrinsic
+def local_rows(_typing: Any) -> Any:
+    """An array of LOCAL_ROWS rows on the stack. The compiler may keep them in registers."""
+    kind = types.Array(types.float32, 2, "C")
+
+    def lower(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        with builder.goto_entry_block():
+            rows = builder.alloca(ir.ArrayType(_vector(ir.FloatType()), LOCAL_ROWS))
+        array, size = context.make_array(kind)(context, builder), cgutils.intp_t
+        context.populate_array(
+            array,
+            data=builder.bitcast(rows, ir.FloatType().as_pointer()),
+            shape=[size(LOCAL_ROWS), size(WIDTH)],
+            strides=[size(4 * WIDTH), size(4)],
+            itemsize=size(4),
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return kind(), lower
 
 
 @_intrinsic

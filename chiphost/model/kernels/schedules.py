@@ -7,9 +7,11 @@ from typing import NamedTuple
 from chiphost.arrays import F32, I32, I64, U32
 from chiphost.model.check_rule import CheckKernel
 from chiphost.model.graph import Graph
+from chiphost.model.kernels.bits import signs_of
 from chiphost.model.kernels.elementary import SIGN, lanes_of
-from chiphost.model.kernels.jit import inlined, kernel
+from chiphost.model.kernels.jit import inlined, kernel, unrolled
 from chiphost.model.kernels.lanes import (
+    LOCAL_ROWS,
     WIDTH,
     Words,
     as_floats,
@@ -18,17 +20,21 @@ from chiphost.model.kernels.lanes import (
     item,
     lane_bits,
     load,
+    load_half,
+    local_rows,
     lowest_lane,
     ones_where,
     prefetch,
     set_item,
     store,
+    store_half,
     words,
 )
 from chiphost.model.kernels.noise import gaussians, threefry
 
-STATE_ROWS = 3
-_FRAME, _ITERATION, _ZEROS = range(STATE_ROWS)
+MAX_UNROLLED = LOCAL_ROWS // 4  # three rows of work and one of output for each edge
+STATE_ROWS = 4
+_FRAME, _ITERATION, _ZEROS, _KEPT = range(STATE_ROWS)
 _CACHED_EDGES = 10_000  # beyond this, a random row is likely a cache miss
 _LOOK_AHEAD = 48
 _TILE = 64  # rows that stay in the fastest cache while each lane takes its turn
@@ -43,6 +49,7 @@ class Options(NamedTuple):
     key1: int
     first: int  # the number of frame 0, for its noise
     count_zeros: bool
+    signs_only: bool  # give each posterior's sign, packed, in place of its value
 
 
 class Scratch(NamedTuple):
@@ -50,6 +57,7 @@ class Scratch(NamedTuple):
 
     channel: F32  # (n,)
     totals: F32  # (n,)
+    signs: F32  # (words,) of the totals, packed
     messages: F32  # (edges,) from check to node
     work: F32  # the check rule's, then one row for each edge of a check
     state: U32  # (STATE_ROWS,)
@@ -94,7 +102,7 @@ def _sum_nodes(graph: Graph, scratch: Scratch) -> None:
         store(scratch.totals, node, total)
 
 
-@inlined
+@unrolled
 def _parity(graph: Graph, totals: F32, start: int, degree: int) -> Words:
     parity = words(0)
     for i in range(degree):
@@ -135,12 +143,30 @@ def _add_outward_noise(scratch: Scratch, start: int, degree: int) -> None:
 
 @cache
 def decoding_kernel(
-    rule: CheckKernel, *, layered: bool, noisy: bool, usual_degree: int
+    rule: CheckKernel, *, layered: bool, noisy: bool, degrees: tuple[int, int]
 ) -> Callable[[Graph, Options, Scratch, F32, F32, int], None]:
     """A kernel from LLRs to posteriors, both (blocks, n, WIDTH), for a number of frames.
 
-    Checks of `usual_degree`, unless that is 0, get their own copy of the code with no loops.
+    Checks of these two `degrees` get copies of the code with no loops and no noise; 0 is for none.
+    Those take eight lanes at a time, so that a whole check fits AVX2's sixteen registers.
     """
+    usual, second = degrees
+
+    @unrolled
+    def update_half(
+        graph: Graph, setting: float, scratch: Scratch, start: int, degree: int, half: int
+    ) -> None:
+        totals, messages, work = scratch.totals, scratch.messages, local_rows()
+        kept = load_half(scratch.state, _KEPT, half)
+        for i in range(degree):
+            own = as_floats(as_words(load_half(messages, start + i, half)) & kept)
+            store(work, i, load_half(totals, item(graph.edge_nodes, start + i), half) - own)
+        rule(work, degree, work, 3 * MAX_UNROLLED, setting)
+        for i in range(degree):
+            message = load(work, 3 * MAX_UNROLLED + i)
+            store_half(messages, start + i, half, message)
+            if layered:
+                store_half(totals, item(graph.edge_nodes, start + i), half, load(work, i) + message)
 
     @inlined
     def update_check(
@@ -168,11 +194,16 @@ def decoding_kernel(
     def update_checks(graph: Graph, options: Options, scratch: Scratch, started: int) -> None:
         # A lane that has just started still holds the last frame's messages, which count as 0.
         kept = ones_where(lanes_of(started, counting_from(0))) - 1
+        store(scratch.state, _KEPT, kept)
         for check in range(len(graph.check_starts) - 1):
             start, stop = item(graph.check_starts, check), item(graph.check_starts, check + 1)
             _look_ahead(scratch.totals, graph.edge_nodes, start, stop)
-            if usual_degree and stop - start == usual_degree:
-                update_check(graph, options, scratch, kept, start, usual_degree)
+            if usual and stop - start == usual:
+                for half in range(2):
+                    update_half(graph, options.setting, scratch, start, usual, half)
+            elif second and stop - start == second:
+                for half in range(2):
+                    update_half(graph, options.setting, scratch, start, second, half)
             else:
                 update_check(graph, options, scratch, kept, start, stop - start)
 
@@ -182,8 +213,10 @@ def decoding_kernel(
         failed = words(0)
         for check in range(len(graph.check_starts) - 1):
             start, stop = item(graph.check_starts, check), item(graph.check_starts, check + 1)
-            if usual_degree and stop - start == usual_degree:
-                failed |= _parity(graph, totals, start, usual_degree)
+            if usual and stop - start == usual:
+                failed |= _parity(graph, totals, start, usual)
+            elif second and stop - start == second:
+                failed |= _parity(graph, totals, start, second)
             else:
                 failed |= _parity(graph, totals, start, stop - start)
             if check & 31 == 31 and not lane_bits(failed < SIGN) & busy:
@@ -194,7 +227,7 @@ def decoding_kernel(
         graph: Graph, options: Options, scratch: Scratch, llr: F32, posterior: F32, frames: int
     ) -> None:
         """A lane takes the next frame as soon as its own is done."""
-        totals, state = scratch.totals, scratch.state
+        totals, signs, state = scratch.totals, scratch.signs, scratch.state
         taken, busy, idle = 0, 0, (1 << WIDTH) - 1
         while True:
             started = 0
@@ -222,6 +255,9 @@ def decoding_kernel(
                 done |= satisfied(graph, totals, busy)
             busy ^= done
             idle |= done
-            _move_frames(posterior, totals, state, done, False)
+            if done and options.signs_only:
+                for word in range(len(signs)):
+                    store(signs, word, as_floats(signs_of(totals, 32 * word, len(totals))))
+            _move_frames(posterior, signs if options.signs_only else totals, state, done, False)
 
     return kernel(iterate)

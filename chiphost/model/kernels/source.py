@@ -4,20 +4,22 @@ Frame i uses Threefry with the counter (i, block). Block j gives the noise of bi
 Block MESSAGE_BLOCK + j gives 64 message bits, lowest first.
 """
 
-from chiphost.arrays import F32, I64, U8, U32
+from chiphost.arrays import F32, I64, U32
 from chiphost.model.encoder import Encoder
-from chiphost.model.kernels.elementary import flip
+from chiphost.model.kernels.elementary import SIGN, flip
 from chiphost.model.kernels.jit import inlined, kernel
 from chiphost.model.kernels.lanes import (
     WIDTH,
     Words,
     as_floats,
     as_words,
-    count_lanes,
+    count_ones,
     counting_from,
     floats,
     item,
+    lane_bits,
     load,
+    lowest_lane,
     ones_where,
     store,
     words,
@@ -93,9 +95,10 @@ def transmit(
     slots: U32,
     noise: F32,
     sent: U32,
+    received: U32,
     llr: F32,
 ) -> None:
-    """Fill `sent` and `llr`, both (blocks, n, WIDTH).
+    """Fill `llr` (blocks, n, WIDTH), and the packed bits that were `sent` and `received`.
 
     `slots` is the encoder's scratch, and starts at 0. `noise` is scratch of n + 3 rows.
     """
@@ -111,28 +114,44 @@ def transmit(
             store(slots, encoder.info_positions[bit], (word >> (bit & 31)) & 1)
         _encode(encoder, slots, n)
         _draw_noise(keys, frame, (n + 1) // 2, noise)
-        for node in range(n):
-            row, value = block * n + node, load(slots, node)
-            store(sent, row, value)
-            store(llr, row, (flip(floats(1.0), value << 31) + load(noise, node) * sigma) * gain)
+        for word in range(sent.shape[1]):
+            ones, signs, count = words(0), words(0), min(n - 32 * word, 32)
+            for node in range(32 * word, 32 * word + count):
+                one = load(slots, node) << 31
+                value = (flip(floats(1.0), one) + load(noise, node) * sigma) * gain
+                store(llr, block * n + node, value)
+                ones, signs = (ones >> 1) | one, (signs >> 1) | (as_words(value) & SIGN)
+            store(sent, block * sent.shape[1] + word, ones >> (32 - count))
+            store(received, block * sent.shape[1] + word, signs >> (32 - count))
 
 
 @kernel
 def count_errors(
-    sent: U32, llr: F32, posterior: F32, frames: int, counted: U8, wrong: U32, by_position: I64
+    sent: U32, received: U32, decided: U32, frames: int, counted: U32, wrong: U32, by_position: I64
 ) -> int:
-    """Fill `wrong` (blocks, WIDTH), add to `by_position`, and return the channel's errors."""
-    n, raw_errors = llr.shape[1], 0
-    for block in range(len(llr)):
-        real = counting_from(block * WIDTH) < frames
-        errors = words(0)
-        for node in range(n):
-            row = block * n + node
-            one = load(sent, row) > 0
-            raw_errors += count_lanes(((load(llr, row) < 0.0) ^ one) & real)
-            if counted[node]:
-                missed = ((load(posterior, row) < 0.0) ^ one) & real
-                errors += ones_where(missed)
-                by_position[node] += count_lanes(missed)
+    """Count from packed bits: each frame's errors into `wrong`, and each bit's into `by_position`.
+
+    Returns the channel's errors.
+    """
+    width, raw_errors = sent.shape[1], 0
+    for block in range(len(sent)):
+        real = 0 - ones_where(counting_from(block * WIDTH) < frames)
+        errors, flips = words(0), words(0)
+        for word in range(width):
+            row = block * width + word
+            flips += count_ones((load(received, row) ^ load(sent, row)) & real)
+            missed = (load(decided, row) ^ load(sent, row)) & real & counted[word]
+            errors += count_ones(missed)
+            store(wrong, block, missed)  # to look at single lanes
+            lanes = lane_bits(missed > 0)
+            while lanes:
+                bits = item(wrong, block * WIDTH + lowest_lane(lanes))
+                lanes &= lanes - 1
+                while bits:
+                    by_position[32 * word + lowest_lane(bits)] += 1
+                    bits &= bits - 1
+        store(wrong, block, flips)
+        for lane in range(WIDTH):
+            raw_errors += item(wrong, block * WIDTH + lane)
         store(wrong, block, errors)
     return raw_errors

@@ -6,7 +6,7 @@ from chiphost.arrays import F32, F64
 from chiphost.model.check_rule import CheckRule
 from chiphost.model.kernels.checks import MAX_LLR
 from chiphost.model.kernels.elementary import flip
-from chiphost.model.kernels.jit import inlined
+from chiphost.model.kernels.jit import unrolled
 from chiphost.model.kernels.lanes import (
     as_words,
     floats,
@@ -25,7 +25,7 @@ def _equation(inputs: F64, *, scale: float = 1, offset: float = 0) -> F64:
     return np.asarray(np.sign(inputs).prod(axis=-1) * size)
 
 
-@inlined
+@unrolled
 def _corrected(work: F32, degree: int, out: F32, start: int, scale: float, offset: float) -> None:
     signs, least, second = words(0), floats(MAX_LLR), floats(MAX_LLR)
     for i in range(degree):
@@ -41,33 +41,37 @@ def _corrected(work: F32, degree: int, out: F32, start: int, scale: float, offse
         store(out, start + i, flip(message, as_words(value)))
 
 
-@inlined
+@unrolled
 def _plain(work: F32, degree: int, out: F32, start: int, _setting: float) -> None:
     _corrected(work, degree, out, start, 1.0, 0.0)
 
 
-@inlined
+@unrolled
 def _normalized(work: F32, degree: int, out: F32, start: int, scale: float) -> None:
     _corrected(work, degree, out, start, scale, 0.0)
 
 
-@inlined
+@unrolled
 def _offset(work: F32, degree: int, out: F32, start: int, offset: float) -> None:
     _corrected(work, degree, out, start, 1.0, offset)
 
 
 RULES = (
-    CheckRule(name="min-sum", equation=lambda inputs, _: _equation(inputs), kernel=_plain),
+    CheckRule(
+        name="min-sum", equation=lambda inputs, _: _equation(inputs), kernel=_plain, unrolls=True
+    ),
     CheckRule(
         name="normalized-min-sum",
         equation=lambda inputs, scale: _equation(inputs, scale=scale),
         kernel=_normalized,
+        unrolls=True,
         setting="scale",
     ),
     CheckRule(
         name="offset-min-sum",
         equation=lambda inputs, offset: _equation(inputs, offset=offset),
         kernel=_offset,
+        unrolls=True,
         setting="offset",
     ),
 )
