@@ -14,8 +14,10 @@ import numpy as np
 import tomli_w
 
 from chiphost.arrays import U8, U32
+from chiphost.bench.devices import Devices
 from chiphost.bench.file import parse_bench_file
 from chiphost.bench.live_record import LiveRecord
+from chiphost.bench.locks import remove_locks
 from chiphost.errors import InputError, require_extra
 from chiphost.inputs.files import MEGABYTE, PathLike, read_text, write_text
 from chiphost.inputs.quantities import parse_quantity
@@ -130,9 +132,11 @@ class MockBench:
             self.bench_file = folder / "bench.toml"
             self.write_bench_file(self.bench_file)
             # An earlier mock may have had these ports, and no later one has these outputs.
-            record = LiveRecord(parse_bench_file(self._bench_text(), self.bench_file))
+            file = parse_bench_file(self._bench_text(), self.bench_file)
+            record = LiveRecord(file)
             record.clear()
             stack.callback(record.clear)
+            stack.callback(remove_locks, Devices(file, None).lock_names)
             self._running = stack.pop_all()
         return self
 

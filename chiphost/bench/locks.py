@@ -38,6 +38,13 @@ def lock_devices(names: Iterable[str]) -> ExitStack:
         return held.pop_all()
 
 
+def remove_locks(names: Iterable[str]) -> None:
+    """For stand-ins that are about to vanish, whose lock files would pile up."""
+    for name in names:
+        with suppress(OSError):
+            shared_file(name, ".lock").unlink()
+
+
 def shared_folder() -> Path:
     """The same for every user of this PC, and kept across a restart. The temp folder is neither."""
     if sys.platform == "win32":

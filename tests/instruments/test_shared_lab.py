@@ -11,7 +11,7 @@ import pytest
 import serial
 
 from chiphost.bench.bench import open_bench
-from chiphost.bench.locks import lock_devices
+from chiphost.bench.locks import lock_devices, shared_file
 from chiphost.cli.safe import safe
 from chiphost.errors import FaultError, InputError
 from chiphost.link.protocol import Feature
@@ -86,6 +86,13 @@ def test_two_names_of_one_device_share_a_lock(names):
     first, second = ([f"{name} of test {os.getpid()}"] for name in names)
     with lock_devices(first), pytest.raises(InputError, match="in use"):
         lock_devices(second)
+
+
+def test_a_mock_leaves_no_lock_file_behind():
+    with MockBench(bias="scpi") as mock, open_bench(mock.bench_file):
+        lock = shared_file(mock.cable.port, ".lock")
+        assert lock.exists()
+    assert not lock.exists()
 
 
 @needs_posix
