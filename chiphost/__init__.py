@@ -11,6 +11,7 @@ from chiphost.errors import ChiphostError, FaultError, InputError, NotSafeError
 
 if TYPE_CHECKING:
     from chiphost.bench.bench import Bench, open_bench
+    from chiphost.campaign.live import LiveStream
     from chiphost.campaign.plan import Plan, load_plan
     from chiphost.campaign.results import Results
     from chiphost.campaign.runner import run_campaign
@@ -31,6 +32,7 @@ __all__ = [
     "ConvolutionalCode",
     "FaultError",
     "InputError",
+    "LiveStream",
     "NotSafeError",
     "Plan",
     "Results",
@@ -49,6 +51,7 @@ __all__ = [
 
 _HOMES = {
     "bench.bench": ("Bench", "open_bench"),
+    "campaign.live": ("LiveStream",),
     "campaign.plan": ("Plan", "load_plan"),
     "campaign.results": ("Results",),
     "campaign.runner": ("run_campaign",),
