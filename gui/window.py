@@ -1,6 +1,8 @@
 """The main window: its pages, its menus, and the way out."""
 
+from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 
 from PyQt5.QtCore import QSettings, QSize, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
@@ -19,11 +21,15 @@ from gui.parts.danger_banner import DangerBanner
 from gui.parts.header import Header
 from gui.parts.layout_memory import restore_layout, save_layout
 from gui.parts.menus import Command, Menus
-from gui.parts.messages import MessageStrip, QuestionStrip
+from gui.parts.messages import ChoiceStrip, MessageStrip, QuestionStrip
+from gui.views.bench_editor import UNSAVED_EDITS
 from gui.views.bench_view import BenchView
 from gui.views.calibration_view import CalibrationView
 from gui.views.campaign_view import CampaignView
 from gui.views.frames_view import FramesView
+from gui.views.live_view import LiveView
+from gui.views.notebook_view import NotebookView
+from gui.views.queue_view import QueueView
 
 _SIZE = QSize(1340, 690)  # fits 1366×768, with a title bar and a task bar
 _NOTICE_MS = 15_000
@@ -38,19 +44,25 @@ class Window(QMainWindow):
         super().__init__()
         self.setWindowTitle("chiphost")
         self._settings = settings
-        self._closing = self._may_close = self._unattended = self._warned = False
+        self._closing = self._may_close = self._unattended = self._warned = self._discarding = False
         self.workspace = workspace = Workspace(self)
         self.station = station = workspace.station
         self.header, self.messages = Header(station), MessageStrip()
         self.danger, self.question = DangerBanner(station), QuestionStrip(station.operator)
         self.campaign_view, self.frames_view = CampaignView(workspace), FramesView(workspace)
         self.calibration_view, self.bench_view = CalibrationView(workspace), BenchView(workspace)
-        self.pages = QTabWidget()
+        self.live_view, self.notebook_view = LiveView(workspace), NotebookView(workspace)
+        self.queue_view = QueueView(workspace, self.campaign_view.form)
+        self.choice, self.pages = ChoiceStrip(), QTabWidget()
         self.pages.addTab(self.campaign_view, "Campaign")
+        self.pages.addTab(self.live_view, "Live")
+        self.pages.addTab(self.queue_view, "Queue")
+        self.pages.addTab(self.notebook_view, "Notebook")
         self.pages.addTab(self.frames_view, "Frames")
         self.pages.addTab(self.calibration_view, "Calibration")
         self.pages.addTab(self.bench_view, "Bench")
-        layout = column(self.header, self.danger, self.messages, self.question, self.pages)
+        strips = self.header, self.danger, self.messages, self.question, self.choice
+        layout = column(*strips, self.pages)
         layout.setSpacing(0)
         layout.setStretchFactor(self.pages, 1)
         self.setCentralWidget(panel(layout))
@@ -60,10 +72,14 @@ class Window(QMainWindow):
         self.setMenuBar(Menus(self._menus()))
         for signal in (workspace.failed, self.messages.warned):
             signal.connect(self.messages.add)
-            signal.connect(self.bench_view.record)
+        self.messages.warned.connect(workspace.logbook.mention)
         workspace.failed.connect(self._tell_terminal)
         workspace.told.connect(lambda text: self.status.showMessage(text, _NOTICE_MS))
-        workspace.told.connect(self.bench_view.record)
+        workspace.asked.connect(self.choice.ask)
+        station.began.connect(self.choice.hide)
+        self.live_view.settings_taken.connect(self._take_settings)
+        self.notebook_view.open_requested.connect(self._open_results)
+        self.notebook_view.overlaid.connect(self._show_curves)
         station.began.connect(self.messages.dismiss)
         station.began.connect(self.status.clearMessage)
         workspace.failed.connect(self.status.clearMessage)
@@ -108,8 +124,36 @@ class Window(QMainWindow):
                 "Try Make safe again, or close once more to leave the bench as it is."
             )
             return
+        if self.workspace.bench_edited and not (self._unattended or self._discarding):
+            self._closing = False
+            self.workspace.ask(UNSAVED_EDITS, {"Discard them and close": self._close_anyway})
+            return
         self._may_close = True
         self.close()
+
+    def _close_anyway(self) -> None:
+        self._discarding = True
+        self.close()
+
+    def _take_settings(self, settings: Mapping[str, float]) -> None:
+        self.campaign_view.form.take_settings(settings)
+        self.pages.setCurrentWidget(self.campaign_view)
+
+    def _open_results(self, path: Path, resume: bool) -> None:
+        self.campaign_view.load_results(path, resume=resume)
+        self.pages.setCurrentWidget(self.campaign_view)
+
+    def _show_curves(self) -> None:
+        self.pages.setCurrentWidget(self.campaign_view)
+        self.campaign_view.plots.setCurrentWidget(self.campaign_view.rates)
+
+    def _start_live(self) -> None:
+        self.pages.setCurrentWidget(self.live_view)
+        self.live_view.start.click()
+
+    def _stop(self) -> None:
+        self.live_view.stop.click()
+        self.campaign_view.run.stop.click()
 
     def _leave(self) -> None:
         self._unattended = True
@@ -124,6 +168,7 @@ class Window(QMainWindow):
     def _menus(self) -> dict[str, list[Command]]:
         campaign, bench, pages = self.campaign_view, self.bench_view, self.pages
         station, shown, pressing = self.station, self.workspace.campaign, Command.pressing
+        live, stops = self.live_view, (campaign.run.stop, self.live_view.stop)
         return {
             "&File": [
                 Command("&Open plan…", "Ctrl+O", campaign.open_plan, lambda: not station.busy),
@@ -139,7 +184,14 @@ class Window(QMainWindow):
             "&Campaign": [
                 pressing("&Start or resume", "F5", campaign.run.start),
                 pressing("&Pause", "F6", campaign.run.pause),
-                pressing("S&top", "F7", campaign.run.stop),
+                Command("S&top", "F7", self._stop, lambda: any(s.isEnabled() for s in stops)),
+                pressing("Add to the &queue", "Ctrl+U", self.queue_view.add_form),
+                pressing("Start the q&ueue", "Ctrl+F5", self.queue_view.start),
+            ],
+            "&Live": [
+                Command("&Start", "F8", self._start_live, live.start.isEnabled),
+                pressing("&Reset the count", "F9", live.reset),
+                pressing("&Use in campaign", "Ctrl+Return", live.take),
             ],
             "&Bench": [
                 pressing("&Open bench file…", "Ctrl+B", bench.editor.open),

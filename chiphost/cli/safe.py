@@ -14,11 +14,11 @@ def safe(bench: Annotated[Path, typer.Option(help="The bench file.")]) -> None:
     from chiphost.bench.file import load_bench_file
     from chiphost.bench.hardware import HardwareRig
     from chiphost.cli import common
+    from chiphost.report.safe_state import safe_sentence
 
     file = load_bench_file(str(bench))
     if file.link is None:
         print("The simulated chip in process has nothing to make safe.")
         return
     done = HardwareRig(file, confirm=common.ask_operator).make_safe()
-    rest = "" if file.supply else " chiphost does not control this bench's supply."
-    print(common.one_line(f"Safe: {', '.join(done)}.{rest}"))
+    print(common.one_line(safe_sentence(done, file)))

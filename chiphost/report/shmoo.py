@@ -14,6 +14,18 @@ from chiphost.report.curves import Mark, mark_of
 
 Verdict: TypeAlias = Literal["pass", "fail", "undecided"]
 
+VERDICT_COLOURS: dict[Verdict, str] = {"pass": "#7fd1b9", "fail": "#c2410c", "undecided": "#eeeeee"}
+COLOUR_MAP = "viridis_r"
+SIGN_MEANINGS = {
+    "bound": "<  no errors: upper end of the 95 % interval",
+    "unsound": "?  not sound",
+    "unstable": "~  unstable: the rate changed while it was measured",
+    "corner": "!  the chip's outputs stick here",
+}
+
+_SIGNS = {"unsound": "?", "unstable": "~", "corner": "!"}
+_VAGUE = 4  # an interval wider than this ratio leaves a cell undecided when there is no limit
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -26,6 +38,23 @@ class Cell:
         if mark is None or mark.kind in ("unsound", "unstable"):
             return "undecided"
         return "pass" if mark.high <= limit else "fail" if mark.low > limit else "undecided"
+
+    def is_undecided(self, limit: float | None) -> bool:
+        if limit is not None:
+            return self.verdict(limit) == "undecided"
+        mark = self.mark
+        return not mark or mark.kind in ("unsound", "unstable") or mark.high > _VAGUE * mark.low
+
+    @property
+    def sign(self) -> str:
+        return _SIGNS.get(self.mark.kind, "") if self.mark else ""
+
+    @property
+    def text(self) -> str:
+        if self.mark is None:
+            return "?"
+        digits, power = f"{self.mark.value:.1e}".split("e")
+        return "<" * (self.mark.kind == "bound") + f"{digits}e{int(power)}{self.sign}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,23 +18,21 @@ from chiphost.inputs.files import PathLike
 from chiphost.inputs.quantities import parse_quantity
 from chiphost.report.curves import axis_named, details_of, main_phrases
 from chiphost.report.plot import as_text, save_figure
-from chiphost.report.shmoo import Cell, Shmoo, Verdict, check_limit, slices_of
+from chiphost.report.shmoo import (
+    COLOUR_MAP,
+    SIGN_MEANINGS,
+    VERDICT_COLOURS,
+    Cell,
+    Shmoo,
+    check_limit,
+    slices_of,
+)
 
 MAX_SLICES = 12
-VERDICT_COLOURS: dict[Verdict, str] = {"pass": "#7fd1b9", "fail": "#c2410c", "undecided": "#eeeeee"}
 
-_COLOUR_MAP = "viridis_r"
 _HATCH = "///"
 _MAX_TICKS = 16
 _MAX_NUMBERED = 14, 24  # columns and rows of a grid whose cells still show their rates
-_SIGNS = {"unsound": "?", "unstable": "~", "corner": "!"}
-_KEY = {
-    "bound": "<  no errors: upper end of the 95 % interval",
-    "unsound": "?  not sound",
-    "unstable": "~  unstable: the rate changed while it was measured",
-    "corner": "!  the chip's outputs stick here",
-}
-_VAGUE = 4  # an interval wider than this ratio leaves a cell undecided when there is no limit
 
 
 def shmoo(
@@ -70,7 +68,7 @@ def shmoo_figure(
     cells = [cell for each in slices for cell in each.cells.values()]
     rates = [cell.mark.value for cell in cells if cell.mark] or [0.1]
     spare = max(math.sqrt(10 * min(rates) / max(rates)), 1)  # so that noise does not look large
-    scale = ScalarMappable(LogNorm(min(rates) / spare, max(rates) * spare), colormaps[_COLOUR_MAP])
+    scale = ScalarMappable(LogNorm(min(rates) / spare, max(rates) * spare), colormaps[COLOUR_MAP])
 
     across = min(len(slices), 2 if len(slices) in (2, 4) or len(slices[0].xs) > 6 else 3)
     down = math.ceil(len(slices) / across)
@@ -105,11 +103,11 @@ def _draw_slice(axes: Axes, grid: Shmoo, scale: ScalarMappable, limit: float | N
             colour = to_rgb(scale.to_rgba(cell.mark.value) if cell.mark else "#eeeeee")  # type: ignore[arg-type]
         ink = "black" if sum(map(float.__mul__, colour, (0.3, 0.6, 0.1))) > 0.5 else "white"
         corner = across - 0.5, up - 0.5
-        if _is_undecided(cell, limit):
+        if cell.is_undecided(limit):
             axes.add_patch(Rectangle(corner, 1, 1, fc=colour, ec="#aaaaaa", lw=0, hatch=_HATCH))
         else:
             axes.add_patch(Rectangle(corner, 1, 1, fc=colour, lw=0))
-        text = _text(cell) if numbered else _SIGNS.get(cell.mark.kind if cell.mark else "", "")
+        text = cell.text if numbered else cell.sign
         if text:
             box = {"fc": colour, "lw": 0, "pad": 0.8}
             axes.text(across, up, text, ha="center", va="center", size=7.5, color=ink, bbox=box)
@@ -121,21 +119,6 @@ def _draw_slice(axes: Axes, grid: Shmoo, scale: ScalarMappable, limit: float | N
     axes.set(xlim=(-0.5, len(grid.xs) - 0.5), ylim=(-0.5, len(grid.ys) - 0.5))
     axes.grid(which="minor", color="white", linewidth=1.2 if numbered else 0.2)
     axes.tick_params(which="minor", length=0)
-
-
-def _is_undecided(cell: Cell, limit: float | None) -> bool:
-    if limit is not None:
-        return cell.verdict(limit) == "undecided"
-    mark = cell.mark
-    return not mark or mark.kind in ("unsound", "unstable") or mark.high > _VAGUE * mark.low
-
-
-def _text(cell: Cell) -> str:
-    if cell.mark is None:
-        return "?"
-    digits, power = f"{cell.mark.value:.1e}".split("e")
-    number = f"{digits}e{int(power)}"
-    return f"<{number}" if cell.mark.kind == "bound" else number + _SIGNS.get(cell.mark.kind, "")
 
 
 def _slice_title(grid: Shmoo, others: Sequence[str]) -> str:
@@ -160,9 +143,11 @@ def _key(cells: list[Cell], limit: float | None, gaps: bool) -> list[Patch]:
         for verdict, sign in ("pass", "≤"), ("fail", ">"):
             label = f"{verdict}: BER {sign} {limit:g} over its whole 95 % interval"
             key.append(Patch(fc=VERDICT_COLOURS[verdict], label=label))  # type: ignore[index]
-    if any(_is_undecided(cell, limit) for cell in cells):
+    if any(cell.is_undecided(limit) for cell in cells):
         key.append(Patch(fc="#eeeeee", ec="#aaaaaa", lw=0, hatch=_HATCH, label=undecided))
     if gaps:
         key.append(Patch(fc="white", ec="#aaaaaa", label="not measured"))
     kinds = {cell.mark.kind if cell.mark else "unsound" for cell in cells}
-    return key + [Patch(visible=False, label=text) for kind, text in _KEY.items() if kind in kinds]
+    return key + [
+        Patch(visible=False, label=text) for kind, text in SIGN_MEANINGS.items() if kind in kinds
+    ]

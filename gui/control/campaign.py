@@ -2,13 +2,14 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from chiphost.bench.axes import find_axis, in_order
+from chiphost.bench.axes import Axis, find_axis, in_order
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.point import Point
 from chiphost.campaign.progress import Progress
@@ -18,6 +19,9 @@ from chiphost.campaign.store import load_results
 from gui.control.station import Station
 
 State = Literal["idle", "running", "paused", "stopping", "stopped", "failed", "done"]
+
+_LISTED_VALUES = 3
+_TIMED_SECONDS = 2.0  # of a point, for a fair figure of the bench's speed
 
 
 class _Fresh(NamedTuple):
@@ -47,6 +51,13 @@ def axis_values(
     }
 
 
+def describe_sweep(axis: Axis, values: Sequence[float]) -> str:
+    unit = "" if axis.logarithmic else f" {axis.unit_text}".rstrip()
+    if len(values) <= _LISTED_VALUES:
+        return f"{axis.symbol} {', '.join(map(axis.cell, values))}{unit}"
+    return f"{axis.symbol} {axis.cell(min(values))} to {axis.cell(max(values))}{unit}"
+
+
 def _with_estimates(results: Results) -> Results:
     for each in results.points:
         _ = each.ber, each.fer, each.stable
@@ -70,7 +81,7 @@ class Campaign(QObject):
         # colours and cells before the points arrive.
         self.values: dict[str, list[float]] = {}
         self._planned: dict[str, tuple[float, ...]] = {}
-        self._chosen: Point | None = None
+        self.picked: Point | None = None
         self._points: dict[Point, PointResult] = {}
         # Progress comes thousands of times a second. Only the latest of each point is kept.
         self._lock = threading.Lock()
@@ -94,11 +105,11 @@ class Campaign(QObject):
     def chosen(self) -> PointResult | None:
         """The point that the user picked, or else the one that was measured last."""
         running = self.progress.current.point if self.progress else None
-        known = (each for each in (self._chosen, running) if each and each in self._points)
+        known = (each for each in (self.picked, running) if each and each in self._points)
         return self._points.get(next(known, Point())) or next(reversed(self._points.values()), None)
 
     def choose(self, point: Point) -> None:
-        self._chosen = point
+        self.picked = point
         self.point_chosen.emit(point)
 
     def writes_to(self, plan: Plan) -> bool:
@@ -111,8 +122,13 @@ class Campaign(QObject):
         sweeps = plan.sweeps().items()
         self._planned = {(find_axis(a.name, axes) or a).column: values for a, values in sweeps}
         self.progress = None
-        self._station.perform(
-            "running the campaign", lambda: self._run(plan), self._finished, otherwise=self._failed
+        station, run = self._station, partial(self._run, plan)
+        swept = "; ".join(describe_sweep(axis, values) for axis, values in sweeps)
+        station.happened.emit(
+            f"Campaign {plan.out} started on {plan.decoder or 'the chip'}: {swept}"
+        )
+        station.perform(
+            "running the campaign", run, self._finished, otherwise=self._failed, logged=False
         )
         self._enter("running")
         self.started.emit(in_order(c for c, values in self._planned.items() if len(values) > 1))
@@ -185,11 +201,18 @@ class Campaign(QObject):
         self._collect()
         self._replace(results.path, results.points)
         self.updated.emit()
-        self._enter("done" if results.runs[-1]["outcome"] == "done" else "stopped")
+        longest = max(results.planned, key=lambda each: each.elapsed_s, default=None)
+        if longest and longest.conditions.firmware and longest.elapsed_s > _TIMED_SECONDS:
+            self._station.frames_per_s = longest.counts.frames / longest.elapsed_s
+        self._end("done" if results.runs[-1]["outcome"] == "done" else "stopped")
 
     def _failed(self) -> None:
         self._collect()
-        self._enter("stopped" if self._station.securing else "failed")
+        self._end("stopped" if self._station.securing else "failed")
+
+    def _end(self, state: State) -> None:
+        self._station.happened.emit(f"Campaign {state}")
+        self._enter(state)
 
     def _enter(self, state: State) -> None:
         self.state = state

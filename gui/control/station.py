@@ -5,18 +5,22 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from chiphost.bench.axes import bias_axis
+from chiphost.bench.axes import DECODE_TIME, V_GAMMA_AXIS, Axis, bias_axis
 from chiphost.bench.bench import Bench, open_bench
+from chiphost.bench.built_in import BUILT_IN
 from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.file import SIM
 from chiphost.bench.hardware import HardwareRig
 from chiphost.bench.readings import SupplyReading
+from chiphost.campaign.plan import Plan
 from chiphost.campaign.progress import RunControl
 from chiphost.errors import ChiphostError, InputError, NotSafeError
+from chiphost.report.safe_state import safe_sentence
 from gui.control.dangers import Dangers
 from gui.control.operator import Operator
 from gui.control.worker import Result, Worker
@@ -54,6 +58,8 @@ class Station(QObject):
     recovered = pyqtSignal()  # a bench that was left live is safe at last
     failed = pyqtSignal(str)
     told = pyqtSignal(str)
+    happened = pyqtSignal(str)  # for the log
+    safe_requested = pyqtSignal()
     set_by_hand = pyqtSignal(str, float)  # an axis's column, and its new value
 
     def __init__(self, parent: QObject) -> None:
@@ -65,7 +71,9 @@ class Station(QObject):
         self.bench: Bench | None = None  # None if `source` could not be loaded
         self.simulated: bool | None = None  # None until a board has said
         self.readings: Readings | None = None
+        self.frames_per_s: float | None = None  # as last seen on this bench
         self.activity = ""
+        self.error: BaseException | None = None  # that ended the last activity
         self.securing = False
         self.dangers = Dangers()
         self._was_unsafe = False  # when Make safe began
@@ -74,7 +82,7 @@ class Station(QObject):
         self._devices = Worker(self)
         self._interrupter = ThreadPoolExecutor(1)
         self._read_at = 0.0
-        self._knob_turned = False  # a bias set by hand may be away from its safe value
+        self._manual_bias_moved = False  # a bias set by hand may be away from its safe value
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self._timer.start(_TICK_MS)
@@ -95,6 +103,10 @@ class Station(QObject):
     def connected(self) -> bool:
         return self.bench is not None and self.bench.is_open
 
+    @property
+    def origin(self) -> str | None:
+        return None if self.simulated is None else "simulated" if self.simulated else "measured"
+
     def perform(
         self,
         activity: str,
@@ -102,18 +114,24 @@ class Station(QObject):
         then: Callable[[Result], object] | None = None,
         *,
         otherwise: Callable[[], object] | None = None,
+        logged: bool = True,
     ) -> None:
-        """Run `job` on the device thread. `otherwise` follows a failure, which is reported here."""
+        """Run `job` on the device thread. `otherwise` follows a failure, which is reported here.
+
+        An activity that is not `logged` as it begins writes its own line, or needs none.
+        """
         if self.busy:
             self.failed.emit(f"Wait until this has finished: {self.activity or 'making safe'}.")
             return
         self.activity, self.control = activity, _WatchedControl(self.watch)
-        control = self.control
+        control, self.error = self.control, None
+        if logged:
+            self.happened.emit(activity[0].upper() + activity[1:])
 
         def run() -> Result:
             if control.stopped and self.securing:
                 raise InputError("overtaken by Make safe")
-            return self._noting(job)
+            return self._recording_dangers(job)
 
         def finish(result: Result) -> None:
             self.activity = ""
@@ -122,7 +140,7 @@ class Station(QObject):
             self.changed.emit()
 
         def fail(error: BaseException) -> None:
-            self.activity = ""
+            self.activity, self.error = "", error
             self._report(error)
             if otherwise:
                 otherwise()
@@ -139,44 +157,78 @@ class Station(QObject):
             if self.bench:
                 self.bench.close()
             # If the file is bad, no bench remains: falling back would mislabel a result.
-            self.bench = self.simulated = self.readings = self.applied = None
+            self.bench = self.simulated = self.readings = self.applied = self.frames_per_s = None
             self.source, self.calibration = source, calibration
-            self._knob_turned = False
+            self._manual_bias_moved = False
             self.bench = open_bench(source, calibration=calibration, confirm=self._confirm)
             self.applied = self.bench.calibration
             if not self.bench.file.link:
-                self._open()
+                self.open()
 
-        self.perform("loading the bench", load)
+        self.perform("loading the bench", load, logged=False)
 
     def connect_bench(self) -> None:
-        self.perform("connecting", self._open, lambda _: self.told.emit("The chip is powered."))
+        self.perform("connecting", self.open, lambda _: self.told.emit("The chip is powered."))
+
+    def difference_from(self, plan: Plan) -> str:
+        """How the bench and calibration that a plan names differ from these, if they do."""
+        if plan.decoder or not (plan.bench or plan.calibration):
+            return ""
+        if plan.bench and not _same_file(plan.bench, self.source):
+            return f"it is for the bench {plan.bench}, but {self.source} is loaded"
+        if _same_file(plan.calibration, self.calibration):
+            return ""
+        wanted, present = (
+            each or "the bench file's" for each in (plan.calibration, self.calibration)
+        )
+        return f"its calibration is {wanted}, but {present} is applied"
+
+    def on_this_bench(self, plan: Plan) -> Plan:
+        """The plan, naming this bench and calibration, so that `chiphost run` does the same."""
+        if plan.decoder:
+            return plan
+        return plan.replace(bench=self.source, calibration=self.calibration)
 
     def set_bias(self, name: str, volts: float) -> None:
-        def move() -> None:
-            self.required_bench().set_bias(name, volts)
+        def move() -> float | None:
+            was = (bench := self.required_bench()).biases[name]
+            bench.set_bias(name, volts)
             self.read()
+            return was
 
-        column = bias_axis(name).column
-        self.perform(f"setting {name}", move, lambda _: self.set_by_hand.emit(column, volts))
+        moved = partial(self.note_hand_setting, bias_axis(name), value=volts)
+        self.perform(f"setting {name}", move, moved, logged=False)
+
+    def note_hand_setting(self, axis: Axis, was: float | None, value: float) -> None:
+        before = "" if was is None else f" (was {axis.describe(was)})"
+        self.happened.emit(f"Set {axis.name} by hand: {axis.describe(value)}{before}")
+        self.set_by_hand.emit(axis.column, value)
 
     def apply_calibration(self, path: str | None) -> None:
-        def apply() -> None:
+        def apply() -> str:
             (bench := self.required_bench()).apply(path)
             self.calibration, self.applied = path, bench.calibration
+            start = bench.start_settings()
+            found = (axis.describe(start[axis.column] or 0) for axis in (V_GAMMA_AXIS, DECODE_TIME))
+            done = "Removed the calibration"
+            if bench.calibration:
+                done = f"Applied the calibration {path} ({bench.calibration.fingerprint})"
+            return f"{done}: {', '.join(found)}"
 
-        self.perform("applying the calibration" if path else "removing the calibration", apply)
+        activity = "applying the calibration" if path else "removing the calibration"
+        self.perform(activity, apply, self.happened.emit, logged=False)
 
     def make_safe(self, *, verify: bool = True) -> None:
         """End whatever runs and power down. `verify` also reaches devices that were not open."""
         self.control.stop()
+        self.safe_requested.emit()
         if self.securing:
             return
         self.securing, self._was_unsafe = True, self.unsafe
         self.operator.answer(False)
         interrupted = None
         # Closing asks the operator about a manual bias, and verifying would ask once more.
-        verify = verify and not self._knob_turned
+        verify = verify and not self._manual_bias_moved
         # The device thread may be deep in a call, which closing from another thread cuts short.
         if self.bench and self.bench.file.link:
             interrupted = self._interrupter.submit(self.bench.close)
@@ -216,6 +268,12 @@ class Station(QObject):
                     rig.check()
             self.read()
 
+    def open(self) -> None:
+        """For jobs: connect, if that has not been done."""
+        if not self.connected:
+            self.required_bench().__enter__()
+        self.read()
+
     def read(self) -> None:
         """For jobs: renew the readings now."""
         bench = self.required_bench()
@@ -223,7 +281,7 @@ class Station(QObject):
         self.readings = Readings(read_back, bench.read_supply())
         self.simulated, self._read_at = bench.simulated, time.monotonic()
 
-    def _noting(self, job: Callable[[], Result]) -> Result:
+    def _recording_dangers(self, job: Callable[[], Result]) -> Result:
         """A shut-down that failed must be known before the next job looks."""
         try:
             return job()
@@ -235,12 +293,8 @@ class Station(QObject):
 
     def _confirm(self, request: str) -> bool:
         agreed = self.operator.confirm(request)
-        self._knob_turned = not (agreed and self.securing)
+        self._manual_bias_moved = not (agreed and self.securing)
         return agreed
-
-    def _open(self) -> None:
-        self.required_bench().__enter__()
-        self.read()
 
     def _tick(self) -> None:
         # While a device keeps its thread waiting, an old reading must not pass for a live one.
@@ -248,7 +302,7 @@ class Station(QObject):
             self.readings, self._read_at = None, 0.0
         if self.connected and not self._devices.pending:
             poll = partial(self.watch, check=True)
-            self._devices.submit(lambda: self._noting(poll), otherwise=self._lost)
+            self._devices.submit(lambda: self._recording_dangers(poll), otherwise=self._lost)
         self.ticked.emit()
 
     def _lost(self, error: BaseException) -> None:
@@ -271,7 +325,7 @@ class Station(QObject):
         rig = bench.rig if bench and isinstance(bench.rig, HardwareRig) else None
         earlier = self.dangers.make_others_safe(but=bench.file.path if bench and rig else None)
         if earlier and not rig:
-            return f"Safe: {', '.join(earlier)}."
+            return safe_sentence(earlier, None)
         if bench is None:
             if verify:
                 self.required_bench()
@@ -279,10 +333,9 @@ class Station(QObject):
         if rig is None:
             return "Safe: the simulated chip is off."
         self.dangers.look_at(bench)
-        if not (verify or troubled or self.unsafe or self._knob_turned):
+        if not (verify or troubled or self.unsafe or self._manual_bias_moved):
             return "The bench is disconnected."
-        rest = "" if bench.file.supply else " chiphost does not control this bench's supply."
-        return f"Safe: {', '.join(self.dangers.make_safe(rig, bench.file.path))}.{rest}"
+        return safe_sentence(self.dangers.make_safe(rig, bench.file.path), bench.file)
 
     def _secured(self, outcome: str) -> None:
         self.securing = False
@@ -301,3 +354,12 @@ class Station(QObject):
         told = isinstance(error, NotSafeError)
         self.failed.emit(str(error) if told else f"Make safe failed: {error}")
         self.changed.emit()
+
+
+def _same_file(one: str | None, other: str | None) -> bool:
+    if not (one and other) or one in BUILT_IN or other in BUILT_IN:
+        return one == other
+    try:
+        return Path(one).samefile(other)
+    except (OSError, ValueError):
+        return one == other

@@ -31,15 +31,17 @@ def power_of_ten(value: float) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
-def log_ticks(low: float, high: float, name: Callable[[float], str]) -> Ticks:
-    """Major and minor ticks for an axis that runs between these logarithms."""
+def log_ticks(low: float, high: float, name: Callable[[float], str], *, room: int = 12) -> Ticks:
+    """Major and minor ticks for an axis between these logarithms, with room for so many names."""
     decades = range(max(math.floor(low), -_MAX_DECADE), min(math.ceil(high), _MAX_DECADE) + 1)
     span = high - low
-    named = range(1, 10) if span < 0.8 else (1, 2, 5) if span < 2.2 else (1,)
+    crowding = span * 12 / max(room, 3)
+    has_room = span < 1.3 or (span < 2.2 and crowding < 4)
+    named = range(1, 10) if crowding < 0.8 else (1, 2, 5) if has_room else (1,)
     major = [
         (decade + math.log10(step), name(step * 10.0**decade))
-        for decade in decades[:: 1 + int(span / 12)]
+        for decade in decades[:: 1 + int(crowding / 12)]
         for step in named
     ]
-    steps = [step for step in range(2, 10) if step not in named and span < 9]
+    steps = [step for step in range(2, 10) if step not in named and crowding < 9]
     return [major, [(decade + math.log10(step), "") for decade in decades for step in steps]]

@@ -51,6 +51,13 @@ def heading(text: str) -> Text:
     return Text(text.upper(), role="heading")
 
 
+def one_line_note(text: str = "") -> Text:
+    """Cut short where there is no room, so that it never moves its neighbours."""
+    note = Text(text, role="note", wrap=True)
+    note.setWordWrap(False)
+    return note
+
+
 def empty_notice(text: str) -> Text:
     notice = Text(text, role="empty", wrap=True)
     notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -157,6 +164,7 @@ def _box(
         elif isinstance(item, QLayout):
             box.addLayout(item)
         else:
-            wraps = isinstance(item, Text) and item.wordWrap()
-            box.addWidget(item, wraps and direction == QBoxLayout.Direction.LeftToRight)
+            policy = item.sizePolicy().horizontalPolicy()
+            fills = isinstance(item, Text) and policy == QSizePolicy.Policy.Ignored
+            box.addWidget(item, fills and direction == QBoxLayout.Direction.LeftToRight)
     return box

@@ -85,7 +85,8 @@ class Form(QWidget):
         self.entries: dict[str, Entry] = {}
         self._grid = grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(4)
+        grid.setHorizontalSpacing(4)
+        grid.setVerticalSpacing(3)
         grid.setColumnMinimumWidth(0, _LABEL_WIDTH)
         grid.setColumnStretch(1, 1)
         grid.setColumnMinimumWidth(2, _UNIT_WIDTH)

@@ -31,6 +31,7 @@ class Header(QFrame):
         self.banner.setToolTip("Whether the bench is simulated. A board says so once it answers.")
         self.name, self.state = Text(role="strong", wrap=True), Text(role="note", wrap=True)
         self.readouts = {name: Text(role="value") for name in _READOUTS}
+        self._captions = {name: Text(name, role="note") for name in _READOUTS}
         self.make_safe = button(
             "Make safe",
             station.make_safe,
@@ -45,7 +46,7 @@ class Header(QFrame):
         for name, value in self.readouts.items():
             value.setMinimumWidth(_READOUT_WIDTH)
             value.setToolTip(as_tip(_READOUTS[name]))
-            layout.addLayout(pair := column(Text(name, role="note"), value))
+            layout.addLayout(pair := column(self._captions[name], value))
             pair.setSpacing(0)
         layout.addWidget(self.make_safe)
         self.setLayout(layout)
@@ -54,13 +55,14 @@ class Header(QFrame):
 
     def _draw(self) -> None:
         station, bench, readings = self._station, self._station.bench, self._station.readings
-        self.banner.show_origin({True: "simulated", False: "measured"}.get(station.simulated))  # type: ignore[arg-type]
+        self.banner.show_origin(station.origin)
         built_in = station.source in BUILT_IN
         source = "built-in simulator" if built_in else Path(station.source).name
         calibrated = ", calibrated" if station.applied else ""
         self.name.setText(f"Chip {bench.chip_id} on {source}{calibrated}" if bench else source)
         self.state.setText(self._state())
         values = dict.fromkeys(_READOUTS, NO_READING)
+        self._captions["power"].setText("idle power" if bench and bench.file.link else "power")
         if bench and bench.file.link:
             values["link retries"] = f"{bench.rig.retries:,}"
         if bench and bench.is_open and readings:

@@ -1,9 +1,11 @@
 """Faults, warnings and questions, in strips that never block the rest of the window."""
 
 import logging
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QFrame
+from PyQt5.QtWidgets import QFrame, QPushButton
 
 from gui.control.operator import Operator
 from gui.parts.basics import Text, button, row
@@ -31,7 +33,7 @@ class MessageStrip(QFrame):
         self._lines: list[str] = []
         self.text = Text(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        dismiss = button("Dismiss", self.dismiss, "The log on the Bench page keeps every message.")
+        dismiss = button("Dismiss", self.dismiss, "The Notebook's log keeps every message.")
         self.setLayout(row(self.text, dismiss, margin=8))
         self.hide()
         self._forwarder = _Forwarder(self)
@@ -76,3 +78,34 @@ class QuestionStrip(QFrame):
     def _ask(self, request: str) -> None:
         self.text.setText(request)
         self.setVisible(bool(request))
+
+
+class ChoiceStrip(QFrame):
+    """Before a step that would lose something."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("question")
+        self.text = Text(role="strong", wrap=True)
+        self.buttons: dict[str, QPushButton] = {}
+        self._row = row(self.text, margin=8)
+        self.setLayout(self._row)
+        self.hide()
+
+    def ask(self, question: str, answers: Mapping[str, Callable[[], object]]) -> None:
+        for old in self.buttons.values():
+            old.hide()
+            old.deleteLater()
+        acts = {**answers, "Cancel": lambda: None}
+        self.buttons = {
+            text: button(text, partial(self._do, act), "") for text, act in acts.items()
+        }
+        for each in self.buttons.values():
+            self._row.addWidget(each)
+        self.text.setText(question)
+        self.show()
+        self.buttons["Cancel"].setFocus()
+
+    def _do(self, act: Callable[[], object]) -> None:
+        self.hide()
+        act()

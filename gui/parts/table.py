@@ -18,7 +18,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QAction, QHeaderView, QTableView
 from gui.parts.basics import as_tip
 
 _POINT_SIZE = 8
-_PADDING = 22  # with room for the arrow of a sorted column
+_PADDING, _ARROW_WIDTH = 15, 14
 _ROOT = QModelIndex()
 _ROLE = Qt.ItemDataRole
 _NUMBER = re.compile(r"[<\s]*(-?\d[\d,]*\.?\d*(?:e[+-]?\d+)?)(?: ([pnµmkMG])(?:s|Hz|W|J|A)\b)?")
@@ -146,7 +146,7 @@ class RecordTable(Table):
         selection = self.selectionModel()
         assert selection is not None
         self._selection, self._refilling = selection, False
-        selection.selectionChanged.connect(lambda: self._refilling or self.selected.emit())
+        selection.selectionChanged.connect(self._announce_selection)
 
     @property
     def is_sorted(self) -> bool:
@@ -182,7 +182,9 @@ class RecordTable(Table):
         """To these samples of each column."""
         width_of = self.fontMetrics().horizontalAdvance
         for place, (name, sample) in enumerate(zip(self._headings, texts, strict=True)):
-            self.setColumnWidth(place, min(_PADDING + max(map(width_of, [name, *sample])), widest))
+            arrow = _ARROW_WIDTH * (self._sorting is not None and self._sorting[0] == name)
+            needed = max([width_of(name) + arrow, *map(width_of, sample)])
+            self.setColumnWidth(place, min(_PADDING + needed, widest))
 
     def selection(self) -> list[Any]:
         """The keys of the selected rows, from the top."""
@@ -213,6 +215,10 @@ class RecordTable(Table):
         else:
             super().keyPressEvent(e)
 
+    def _announce_selection(self) -> None:
+        if not self._refilling:
+            self.selected.emit()
+
     def _selected_rows(self) -> list[int]:
         ranges = self._selection.selection()
         spans = (ranges[at] for at in range(len(ranges)))
@@ -224,6 +230,8 @@ class RecordTable(Table):
         rising, falling = (name, False), (name, True)
         self._sorting = {rising: falling, falling: None}.get(self._sorting or ("", True), rising)
         self.show_records(self._headings, self._keys, self._text)
+        needed = _PADDING + _ARROW_WIDTH + self.fontMetrics().horizontalAdvance(name)
+        self.setColumnWidth(column, max(self.columnWidth(column), needed))
 
 
 def _sort_key(text: str) -> tuple[bool, float, str]:

@@ -19,7 +19,8 @@ QLabel[role=simulated], QLabel[role=measured], QLabel[role=unknown] {{
 QLabel[role=simulated] {{ background: {AMBER}; color: black }}
 QLabel[role=measured] {{ background: {BLUE}; color: white }}
 QLabel[role=unknown] {{ background: {MUTED}; color: white }}
-QLineEdit {{ border: 1px solid {LINE}; border-radius: 3px; padding: 3px; background: {PAPER} }}
+QLineEdit {{ border: 1px solid {LINE}; border-radius: 3px; padding: 2px 3px;
+    background: {PAPER} }}
 QLineEdit:focus {{ border-color: {BLUE} }}
 QLineEdit:disabled {{ background: {PANEL}; color: {MUTED} }}
 QLineEdit[role=problem] {{ border-color: {VERMILION}; background: #fff3ec }}
@@ -44,6 +45,10 @@ QHeaderView {{ background: {PANEL} }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; padding: 3px 4px }}
 QTreeView::item {{ padding: 1px 4px }}
 QScrollArea {{ border: none }}
+#display {{ background: {PAPER}; border: 1px solid {LINE} }}
+#display QLabel[role=value] {{ font-size: 13pt }}
+QLabel[role=figure], QLabel[role="stale figure"] {{ font-size: 38pt; font-weight: bold }}
+QLabel[role="stale figure"] {{ color: #98a3af }}
 #header {{ background: {INK} }}
 #header QLabel[role=value] {{ color: white; font-size: 13pt }}
 #header QLabel[role=note] {{ color: #aab6c4; font-size: 8pt }}

@@ -1,12 +1,14 @@
 """The bench file as text, checked as it is typed, with a list of serial ports to pick from."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
 import tomli_w
 from PyQt5.QtGui import QFontDatabase
-from PyQt5.QtWidgets import QComboBox, QPlainTextEdit, QWidget
+from PyQt5.QtWidgets import QComboBox, QPlainTextEdit, QPushButton, QWidget
 from serial.tools import list_ports
 
 from chiphost.bench.built_in import BUILT_IN, SIM, SIM_CIRCUIT
@@ -16,6 +18,8 @@ from chiphost.inputs.files import write_text
 from chiphost.inputs.toml_file import read_settings_text
 from gui.control.workspace import Workspace
 from gui.parts.basics import STRETCH, Text, ask_for_file, button, column, heading, row, set_role
+
+UNSAVED_EDITS = "The bench file has edits that are not saved."
 
 _FILES = {"Bench files": "toml"}
 _SIM_TEXT = """\
@@ -38,16 +42,16 @@ class BenchEditor(QWidget):
         super().__init__()
         self._workspace, self._station = workspace, workspace.station
         self._path: Path | None = None
-        self._saved = ""
+        self._loaded = self._saved = ""
         self._following: object = None
-        self.open = button("Open…", self._ask_to_open, "Load a bench file (Ctrl+B)")
-        self.new = button("New", self._new, "Begin a bench file for real devices.")
-        self.simulator = button(
-            "Simulator", lambda: self._station.choose(SIM), "Go to the built-in simulated chip."
+        self.open = self._leaving("Open…", self._ask_to_open, "Load a bench file (Ctrl+B)")
+        self.new = self._leaving("New", self._new, "Begin a bench file for real devices.")
+        self.simulator = self._leaving(
+            "Simulator", partial(self._station.choose, SIM), "Go to the built-in simulated chip."
         )
-        self.circuit = button(
+        self.circuit = self._leaving(
             "Circuit",
-            lambda: self._station.choose(SIM_CIRCUIT),
+            partial(self._station.choose, SIM_CIRCUIT),
             "Go to the simulated chip's circuit model, which is closer to silicon and slower.",
         )
         self.port = QComboBox()
@@ -72,6 +76,17 @@ class BenchEditor(QWidget):
         self.setLayout(column(heading("Bench file"), bar, self.text, foot, margin=10))
         self._station.changed.connect(self._follow)
 
+    def _leaving(self, text: str, act: Callable[[], object], tip: str) -> QPushButton:
+        """A button that replaces the text, and so asks first if that has been edited."""
+
+        def press() -> None:
+            if self._workspace.bench_edited:
+                self._workspace.ask(UNSAVED_EDITS, {"Discard them": act})
+            else:
+                act()
+
+        return button(text, press, tip)
+
     def _follow(self) -> None:
         station = self._station
         for each in (self.open, self.simulator, self.circuit):
@@ -92,8 +107,10 @@ class BenchEditor(QWidget):
         self._check()
 
     def _show(self, path: Path | None, text: str) -> None:
-        self._path, self._saved = path, text
         self.text.setPlainText(text)
+        # As the editor gives it back, which is without no-break spaces.
+        self._path, self._loaded, self._saved = path, text, self.text.toPlainText()
+        self._check()
         self._scan()
 
     def _new(self) -> None:
@@ -106,7 +123,7 @@ class BenchEditor(QWidget):
             problem = ""
         except InputError as error:
             problem = str(error)
-        edited = text != self._saved
+        self._workspace.bench_edited = edited = text != self._saved
         unedited = name if self._path else "This text is not in a file."
         self.verdict.setText(
             problem or ("Valid, but not in use until saved." if edited else unedited)
@@ -140,7 +157,7 @@ class BenchEditor(QWidget):
 
     def _save(self) -> None:
         station, text = self._station, self.text.toPlainText()
-        loaded = self._saved if self._path else None
+        loaded = self._loaded if self._path else None
 
         def write(path: Path) -> None:
             # Someone may have tightened a limit since.

@@ -1,9 +1,7 @@
-"""The Bench page: its file, the connection, the biases, the self-test and the log."""
-
-from datetime import datetime
+"""The Bench page: its file, the connection, the biases and the self-test."""
 
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QTreeWidget, QTreeWidgetItem, QWidget
+from PyQt5.QtWidgets import QSizePolicy, QTreeWidget, QTreeWidgetItem, QWidget
 
 from chiphost.bench.bench import Bench
 from chiphost.bench.selftest import Check, run_selftest
@@ -25,7 +23,6 @@ from gui.views.bench_editor import BenchEditor
 from gui.views.bias_panel import BiasPanel
 
 _STATUS_COLOURS = {"pass": GREEN, "warn": "#8a6100", "fail": VERMILION, "skip": MUTED}
-_LOG_LINES = 2000
 _LEAST_HEIGHT = 60
 
 
@@ -46,29 +43,22 @@ class BenchView(QWidget):
             "Self-test", self._test, "Check link, biases, supply and chip. It powers the chip."
         )
         self.devices = Text(role="note", wrap=True)
-        self.checks, self.log = QTreeWidget(), QPlainTextEdit()
+        self.checks = QTreeWidget()
         self.checks.setHeaderLabels(["result", "check", "what was found"])
         self.checks.setRootIsDecorated(False)
         self.checks.setWordWrap(True)
-        self.log.setReadOnly(True)
-        self.log.setMaximumBlockCount(_LOG_LINES)
-        self.log.setPlaceholderText("Messages are kept here until the window is closed.")
-        for each in (self.checks, self.log):
-            each.setMinimumHeight(_LEAST_HEIGHT)
-            each.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.checks.setMinimumHeight(_LEAST_HEIGHT)
+        self.checks.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         buttons = row(self.connect_button, self.disconnect_button, self.self_test, STRETCH)
         right = column(
             *(heading("Connection"), buttons, self.devices, heading("Biases"), self.biases),
-            *(heading("Self-test"), self.checks, heading("Log"), self.log),
+            *(heading("Self-test"), self.checks),
             margin=10,
         )
-        right.setStretchFactor(self.checks, 3)
-        right.setStretchFactor(self.log, 1)
+        right.setStretchFactor(self.checks, 1)
         self.setLayout(column(splitter("bench", {self.editor: 620, scrolling(panel(right)): 740})))
         station.changed.connect(self._draw)
-
-    def record(self, message: str) -> None:
-        self.log.appendPlainText(f"{datetime.now():%H:%M:%S}  {message}")
+        station.ticked.connect(self._describe_devices)  # a job may connect for itself
 
     def _draw(self) -> None:
         station, bench = self._station, self._station.bench
@@ -77,17 +67,21 @@ class BenchView(QWidget):
         self.self_test.setEnabled(station.ready)
         if bench is not self._tested:
             self.checks.clear()
-        if station.busy:
-            return
+        self._describe_devices()
+
+    def _describe_devices(self) -> None:
+        station, bench = self._station, self._station.bench
         if bench is None:
-            self.devices.setText("No bench is loaded.")
+            text = "Loading…" if station.busy else "No bench is loaded."
         elif not bench.file.link:
-            self.devices.setText("The simulated chip runs in this program, with no devices.")
+            text = "The simulated chip runs in this program, with no devices."
         elif bench.is_open:
-            named = bench.rig.identities.items()
-            self.devices.setText("\n".join(f"{role}: {identity}" for role, identity in named))
+            text = "\n".join(f"{role}: {name}" for role, name in bench.rig.identities.items())
+        elif station.busy:  # the chip may be powered, on its way up or down
+            text = f"{station.activity or 'making safe'}…".capitalize()
         else:
-            self.devices.setText(f"Not connected. The board is expected on {bench.file.link.port}.")
+            text = f"Not connected. The board is expected on {bench.file.link.port}."
+        self.devices.setText(text)
 
     def _test(self) -> None:
         station = self._station

@@ -1,5 +1,7 @@
 """Which bits fail: a row for each point, and a column for each node."""
 
+import math
+
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, QRectF
@@ -8,7 +10,7 @@ from PyQt5.QtWidgets import QComboBox
 from chiphost.campaign.results import PointResult
 from chiphost.report import table
 from gui.control.campaign import Campaign
-from gui.parts.axes import log_ticks, plot_area, power_of_ten
+from gui.parts.axes import Ticks, log_ticks, plot_area, power_of_ten
 from gui.parts.basics import Text, column, row
 from gui.parts.layout_memory import remember
 from gui.parts.page import Page
@@ -16,6 +18,7 @@ from gui.parts.page import Page
 _NAMED_ROWS = 12
 _NAMED_NODES = 32
 _MAX_CELLS = 2_000_000
+_LEAST_DECADES = 0.32  # a little over a factor of two
 
 
 class ErrorMap(Page):
@@ -23,6 +26,7 @@ class ErrorMap(Page):
         super().__init__()
         self._campaign = campaign
         self._points: list[PointResult] = []
+        self.named_levels: list[str] = []
         self.scale = QComboBox()
         self.scale.addItems(["relative to the point's mean", "error rate of each bit"])
         remember(self.scale, "map-scale")
@@ -43,9 +47,9 @@ class ErrorMap(Page):
         campaign.updated.connect(self.refresh)
 
     def draw(self) -> None:
-        # Under importance sampling these counts carry no weights, so they are not rates.
+        # Under importance sampling or splitting, these counts are not rates.
         points = [
-            each for each in self._campaign.points if each.counts.bit_errors and not each.tilt
+            each for each in self._campaign.points if each.counts.bit_errors and not each.weighted
         ]
         width = len(points[0].counts.position_errors) if points else 0
         self._points = points[-max(_MAX_CELLS // max(width, 1), 1) :] if width else []
@@ -62,12 +66,14 @@ class ErrorMap(Page):
         ]
         logs = np.log10(errors / np.array(totals)[:, np.newaxis])
         low, high = float(np.nanmin(logs)) - 0.01, float(np.nanmax(logs)) + 0.01
+        if relative:  # so that the scale names a step on each side, and chance looks small
+            low, high = min(low, -_LEAST_DECADES), max(high, _LEAST_DECADES)
         self.image.setImage(logs, autoLevels=False)
         self.image.setRect(QRectF(-0.5, -0.5, width, len(points)))
         self._bar.setLevels((low, high))
-        self._bar.axis.setTicks(
-            log_ticks(low, high, "×{:.3g}".format if relative else power_of_ten)
-        )
+        ticks = _ratio_ticks(low, high) if relative else log_ticks(low, high, power_of_ten)
+        self.named_levels = [name for at, name in ticks[0] if low <= at <= high]
+        self._bar.axis.setTicks(ticks)
         self._area.setRange(self.image.mapRectToParent(self.image.boundingRect()), padding=0)
         axes = table.shown_axes(points)
         names = [
@@ -96,3 +102,11 @@ class ErrorMap(Page):
             if 0 <= node < len(counts.position_errors):
                 wrong = counts.position_errors[node]
                 self.note.setText(f"{point}: node {node} wrong in {wrong:,} of {counts.frames:,}")
+
+
+def _ratio_ticks(low: float, high: float) -> Ticks:
+    """Closer above 1, where the weak nodes are."""
+    close = (0.7, 1.5, 3) if high - low < 1.5 else ()
+    middle = (0.2, 0.5) if high - low < 2.5 else ()
+    ratios = sorted({0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 100, 1000, *close, *middle})
+    return [[(math.log10(ratio), f"×{ratio:g}") for ratio in ratios]]

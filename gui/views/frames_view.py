@@ -11,7 +11,7 @@ from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult
 from chiphost.model.counts import FailedFrame
 from chiphost.model.decoder import RULES
-from gui.control.second_opinions import REPLAYS, Opinion, ask_chip, ask_reference
+from gui.control.replays import REPLAYS, Replayed, replay_on_chip, replay_on_reference
 from gui.control.workspace import Workspace
 from gui.parts import basics
 from gui.parts.basics import (
@@ -39,7 +39,7 @@ class FramesView(Page):
         self._listed: list[Point] = []
         self._frames: tuple[FailedFrame, ...] = ()
         self._asked: _Question | None = None
-        self._opinions: dict[str, Opinion] = {}
+        self._replays: dict[str, Replayed] = {}
         self.point, self.frame, self.rule = QComboBox(), QListWidget(), QComboBox()
         self.point.setToolTip("Points that have failed frames")
         self.point.setMinimumContentsLength(28)
@@ -54,7 +54,7 @@ class FramesView(Page):
         self.replay = button(
             "Replay on the chip",
             self._replay,
-            f"Decode this frame {REPLAYS} times, at its own Vγ and decode time.",
+            f"Decode this frame {REPLAYS} times, under its own conditions.",
             role="primary",
         )
         self.origin, self.summary = Badge(), Text(role="strong", wrap=True)
@@ -115,44 +115,44 @@ class FramesView(Page):
         if self._asked == (frame, rule, gamma):
             return
         self._asked = asked = frame, rule, gamma
-        self._opinions = {}
+        self._replays = {}
         self.origin.show_origin(result.subject.origin)
         self._show(frame)
 
-        def ask() -> Opinion | None:
+        def ask() -> Replayed | None:
             wanted = asked is self._asked and result.subject.matrix
-            return ask_reference(result, frame, rule=rule, gamma=gamma) if wanted else None
+            return replay_on_reference(result, frame, rule=rule, gamma=gamma) if wanted else None
 
         self._workspace.background.submit(ask, partial(self._accept, asked, "Reference"))
 
     def _replay(self) -> None:
         station, result, asked = self._workspace.station, self._result(), self._asked
         if result and asked:
-            ask = partial(ask_chip, station, result, asked[0])
+            ask = partial(replay_on_chip, station, result, asked[0])
             station.perform("replaying a frame", ask, partial(self._accept, asked, "Replayed"))
 
-    def _accept(self, asked: _Question, name: str, opinion: Opinion | None) -> None:
-        if opinion and asked is self._asked:
-            self._opinions[name] = opinion
+    def _accept(self, asked: _Question, name: str, replayed: Replayed | None) -> None:
+        if replayed and asked is self._asked:
+            self._replays[name] = replayed
             self._show(asked[0])
 
     def _show(self, frame: FailedFrame) -> None:
-        opinions = self._opinions
-        code = next((each.code for each in opinions.values()), None)
+        replays = self._replays
+        code = next((each.code for each in replays.values()), None)
         summary = f"Frame {frame.index:,}: {_wrong_bits(frame)}"
         if code and (failing := unsatisfied_checks(code, frame)):
             summary += f", {counted(len(failing), 'unsatisfied check')}"
         elif code:
             summary += ", yet a valid codeword"
         self.summary.setText(summary)
-        self.verdict.setText(" ".join(each.verdict for each in opinions.values()))
+        self.verdict.setText(" ".join(each.verdict for each in replays.values()))
         own = {"Decoded" if frame.dac_codes is None else "Latched": frame.decoded}
-        others = {name: each.bits for name, each in opinions.items() if each.bits is not None}
+        others = {name: each.bits for name, each in replays.items() if each.bits is not None}
         self.grid.show_frame(frame, code, own | others)
         self._enable()
 
     def _enable(self) -> None:
-        self.replay.setEnabled(self._workspace.station.ready and bool(self._opinions))
+        self.replay.setEnabled(self._workspace.station.ready and bool(self._replays))
 
 
 def _wrong_bits(frame: FailedFrame) -> str:

@@ -10,15 +10,14 @@ from gui.parts.form import Field
 SWEEP_HELP = "One value, a list, or start:stop:step."
 SWEEP_PREFIX = "sweep."  # of the entries that fill a plan's [sweep] table
 SAMPLING = "sampling"  # one entry for the plan's boolean keys below, of which one may be true
-SAMPLING_METHODS = {"importance": "importance", "deep": "deep (splitting)"}
+SAMPLING_METHODS = {"importance": "importance", "deep": "deep"}
 FROM_THE_STATION = ("bench", "calibration")
 
 _YES_NO = (("default", None), ("yes", True), ("no", False))
 _SOURCES = (("the chip", None), *((f"model: {name}", name) for name in DECODERS))
 _COUNTS = (("default", None), ("whole codeword", "codeword"), ("information bits", "info"))
 _SCHEDULES = (("default", None), ("flooding", "flooding"), ("layered", "layered"))
-_METHODS = ((text, key) for key, text in SAMPLING_METHODS.items() if key in Plan.model_fields)
-_SAMPLING = (("plain Monte Carlo", None), *_METHODS)
+_SAMPLING = (("Monte Carlo", None), *((text, key) for key, text in SAMPLING_METHODS.items()))
 _ORDERS = (("one by one", None), ("interleaved", True))
 _POWER = (("measure", None), ("skip", False))
 _MIXING = (("refuse", None), ("allow", True))
@@ -34,16 +33,14 @@ STOPPING = (
     Field("max_frames", "Frame limit", "", "For each point, such as 1e6.", "1e8, unless timed"),
     Field("max_time", "Time limit", "s", "For each point, such as 10 min.", "none"),
 )
-RECORD = (
-    Field("out", "Result file", "", "If it exists, the campaign resumes.", "a new file"),
-    Field("label", "Label", "", "A name for tables and plots.", "automatic"),
-)
+RECORD = (Field("out", "Result file", "", "If it exists, the campaign resumes.", "a new file"),)
 _MORE = (
+    Field("label", "Label", "", "A name for tables and plots.", "automatic"),
     Field("interleave", "Order", "", "Interleaved, drift cannot pose as an effect.", "", _ORDERS),
     Field("power", "Power", "", "The core's, at each point. It needs a meter.", "", _POWER),
     Field("seed", "Seed", "", "Of the codewords and the noise.", "1"),
     Field("count", "Counted bits", "", "By default, the whole LDPC codeword.", choices=_COUNTS),
-    Field(SAMPLING, "Sampling", "", "Ways to reach rates too low to count.", "", _SAMPLING),
+    Field(SAMPLING, "Sampling", "", "The others reach rates too low to count.", "", _SAMPLING),
     Field("relative_error", "Relative error", "", "Also wait for this precision of BER.", "none"),
     Field("keep_failed", "Frames to keep", "", "Failed frames stored for each point.", "20"),
     Field("mix_firmware", "Other firmware", "", "Resume on another build.", choices=_MIXING),
@@ -80,7 +77,7 @@ def axis_field(axis: Axis) -> Field:
 
 def more_fields() -> Iterator[Field]:
     """A key of a plan that has no entry described here gets a plain one, so that none is lost."""
-    yield from (each for each in _MORE if each.key in (SAMPLING, *Plan.model_fields))
+    yield from _MORE
     covered = {each.key for each in (SOURCE, *STOPPING, *RECORD, *_MORE)}
     covered |= {"sweep", *FROM_THE_STATION, *SAMPLING_METHODS, *map(key_of, AXES)}
     for key, declared in Plan.model_fields.items():

@@ -21,6 +21,7 @@ from gui.views import plan_fields
 from gui.views.plan_fields import SAMPLING, SAMPLING_METHODS, SWEEP_PREFIX, axis_field, key_of
 
 RESULT_FILES = {"Results": "sqlite"}
+PLAN_FILES = {"Plans": "toml"}
 
 _RESULT_SUFFIX = ".sqlite"
 _DIE_AXES = ("mismatch", "die_seed")
@@ -47,7 +48,8 @@ class PlanForm(QWidget):
             [*plan_fields.more_fields(), *dies],
         )
         self._forms = self._sweep, stopping, record, self._more = tuple(map(Form, groups))
-        self._show_more = QCheckBox("More settings")
+        self._show_more = QCheckBox("More")
+        self._show_more.setToolTip("Every other key of a plan")
         self._show_more.toggled.connect(self._more.setVisible)
         self._more.hide()
         choose = button("Choose…", self._choose_out, "Pick a result file to create or resume.")
@@ -95,12 +97,13 @@ class PlanForm(QWidget):
             self._by_hand[entry.field.key] = entry.value
 
     def plan_to_save(self) -> Plan:
-        """With the station's bench, so that `chiphost run` does the same."""
-        if self.plan is None:
-            raise InputError(self.problem)
-        if self.plan.decoder:
-            return self.plan
-        return self.plan.replace(bench=self._station.source, calibration=self._station.calibration)
+        return self._station.on_this_bench(self._valid_plan())
+
+    def plan_to_queue(self) -> Plan:
+        """Without a file name that an earlier Start made up, as that run is not to be resumed."""
+        plan = self._valid_plan()
+        is_made_up = self._automatic_out and plan.out == self._automatic_out[0]
+        return plan.replace(out=None) if is_made_up else plan
 
     def plan_to_run(self) -> Plan:
         out = self.entries["out"]
@@ -109,6 +112,11 @@ class PlanForm(QWidget):
         elif self.plan:
             out.set_value(self.plan.out)
         return self.plan_to_save()
+
+    def _valid_plan(self) -> Plan:
+        if self.plan is None:
+            raise InputError(self.problem)
+        return self.plan
 
     def _entry_for(self, axis: Axis) -> Entry:
         if key_of(axis) not in self.entries:
@@ -198,7 +206,7 @@ class PlanForm(QWidget):
 
 def _entry_values(plan: Plan) -> dict[str, object]:
     values = {key: getattr(plan, key) for key in Plan.model_fields}
-    values[SAMPLING] = next((key for key in SAMPLING_METHODS if values.get(key)), None)
+    values[SAMPLING] = next((key for key in SAMPLING_METHODS if values[key]), None)
     return values | {key_of(axis): swept for axis, swept in plan.sweeps().items()}
 
 

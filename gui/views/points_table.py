@@ -80,6 +80,6 @@ class PointsTable(Page):
 
 def _sample(points: list[PointResult]) -> list[PointResult]:
     """A spread of the points, with the widest and one of each kind that has a flag."""
-    flags = {(each.sound, each.stable, each.corner, each.power is None): each for each in points}
+    flags = {(each.doubt, each.stable, each.corner, each.power is None): each for each in points}
     widest = (max(points, key=attrgetter(name)) for name in _WIDEST)
     return [*points[:: 1 + len(points) // _SAMPLE], points[-1], *widest, *flags.values()]

@@ -20,6 +20,7 @@ from gui.parts.basics import (
     ask_for_file,
     button,
     column,
+    one_line_note,
     panel,
     row,
     splitter,
@@ -48,8 +49,7 @@ class RatePlot(Page):
             box.setToolTip(f"The {name} axis")
             box.currentIndexChanged.connect(self.refresh)
         self.plot, self.compare = CurvePlot(), ComparePanel(workspace.overlays)
-        self.note = Text(role="note", wrap=True)
-        self.note.setWordWrap(False)
+        self.note = one_line_note()
         self.plot.pointed_at.connect(self._point)
         self.export = button("Export figure…", self._ask, "As PNG, SVG or PDF (Ctrl+Shift+E)")
         fit = button("Fit", self.plot.fit, "Show every point again.")

@@ -5,6 +5,7 @@ from PyQt5.QtCore import Qt
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
+from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.file import load_bench_file
 from chiphost.link.protocol import Feature
 from tests.gui.user import BY_HAND
@@ -17,7 +18,7 @@ def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
     assert not mock_bench.writes and header.banner.text() == "NOT CONNECTED"
     at_mock.click(page.connect_button)
     assert header.banner.text() == "SIMULATED"
-    row, power = page.biases.rows["v_gamma"], header.readouts["power"].text()
+    row = page.biases.rows["v_gamma"]
     at_mock.type(row.entry, "1.21")
     assert "outside its limits" in row.problem.text() and not row.set.isEnabled()
     at_mock.type(row.entry, "850 mV")
@@ -25,7 +26,8 @@ def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
     assert mock_bench.volts["v_gamma"] == 0.85
     assert abs(float(row.read_back.text().removesuffix(" V")) - 0.85) < 1e-3
     assert header.readouts["Vγ"].text() == "0.850 V"
-    assert float(header.readouts["power"].text().split()[0]) < float(power.split()[0])
+    idle_mw = 3.3e3 * mock_bench.chip.idle_current()
+    assert float(header.readouts["power"].text().split()[0]) == pytest.approx(idle_mw, rel=0.01)
     at_mock.click(page.disconnect_button)
     assert mock_bench.is_safe
     assert row.read_back.text() == header.readouts["power"].text() == "–"
@@ -93,3 +95,46 @@ def test_the_editor_does_not_overwrite_a_change_made_elsewhere(user, folder):
     editor.text.setPlainText("[sim]\nseed = 4\n")
     user.click(editor.save)
     assert "has changed" in user.message and "seed = 3" in path.read_text()
+
+
+def test_unsaved_edits_are_not_discarded_unasked(user):
+    editor, choice = user.window.bench_view.editor, user.window.choice
+    user.go_to(editor.text)
+    user.qtbot.keyClicks(editor.text, "# mine ")
+    for leaving in editor.new, editor.simulator, editor.circuit, editor.open:
+        user.click(leaving)
+        user.answer("Cancel")
+        assert "# mine" in editor.text.toPlainText()
+    user.window.close()
+    user.wait(choice.isVisible)
+    user.answer("Cancel")
+    assert user.window.isVisible()
+    user.click(editor.new)
+    user.answer("Discard them")
+    assert "# mine" not in editor.text.toPlainText()
+    user.qtbot.keyClicks(editor.text, "# mine ")
+    user.window.close()
+    user.wait(choice.isVisible)
+    user.answer("Discard them and close")
+    user.wait(user.window.isHidden)
+
+
+def test_the_page_knows_when_a_campaign_has_powered_the_chip(at_mock):
+    devices = at_mock.window.bench_view.devices
+    at_mock.start_endless()
+    at_mock.wait(lambda: devices.text().startswith("fpga: "))
+    at_mock.click(at_mock.run.stop)
+    assert devices.text().startswith("Not connected")
+
+
+def test_the_header_says_calibrated_only_after_apply(user):
+    station, header = user.station, user.window.header
+    found = Calibration(chip_id=station.bench.chip_id, simulated=True, v_gamma=0.8)
+    station.bench.apply(found)  # as a procedure does while it works
+    station.changed.emit()
+    assert "calibrated" not in header.name.text()
+    found.save("cal.json")
+    station.apply_calibration("cal.json")
+    user.settle()
+    assert "calibrated" in header.name.text()
+    assert f"cal.json ({found.fingerprint}): Vγ = 0.8 V, 2.5 µs" in user.log[-1]

@@ -14,8 +14,9 @@ from tests.terminal import chiphost
 
 def test_it_opens_ready_and_writes_nothing_before_start(user, folder):
     assert user.window.header.banner.text() == "SIMULATED"
-    for page in ("Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+1"):
-        user.press(page)
+    for page in "2345671":
+        user.press(f"Ctrl+{page}")
+    user.wait(lambda: user.run.size_of_plan.text().startswith("Plan: 8 points, about"))
     assert not list(folder.iterdir())
     user.click(user.run.start)
     (result_file,) = folder.glob("*.sqlite")

@@ -23,7 +23,7 @@ def test_a_failed_frame_is_shown_and_replayed(at_mock, mock_bench):
     user, page, code = at_mock, at_mock.window.frames_view, stand_in_code()
     user.click(user.window.bench_view.connect_button)
     user.measure(ebn0="3", v_gamma="0.8, 0.7", decode_time="833ns")
-    user.press("Ctrl+2")
+    user.press("Ctrl+5")
     user.settle()
     page.frame.setCurrentRow(2)
     user.select(page.rule, "sum-product")
@@ -54,7 +54,7 @@ def test_a_new_campaign_replaces_the_frames(user):
     for entries, own_row in (({}, "Latched"), ({"decoder": "model: min-sum"}, "Decoded")):
         user.click(user.view.form.new_file)
         user.measure(ebn0="2", **entries)
-        user.press("Ctrl+2")
+        user.press("Ctrl+5")
         user.settle()
         assert rows_of(page.grid)[own_row] == texts(
             user.campaign.points[0].counts.failed[0].decoded

@@ -3,6 +3,7 @@
 import pytest
 
 from chiphost.bench import axes
+from chiphost.bench.calibration_file import Calibration
 from chiphost.campaign.plan import Plan, load_plan
 from chiphost.campaign.store import load_results
 
@@ -37,6 +38,7 @@ ON_A_BENCH = COMMON | {
 ON_A_DECODER = COMMON | {
     "decoder": "from-a-later-version",
     "code": "h.alist",
+    "deep": True,
     "gamma": "0:4:0.5",
     "message_noise": [0, 0.5],
     "iterations": 9,
@@ -59,6 +61,8 @@ def test_the_examples_use_every_key():
 def test_a_plan_loses_nothing_on_its_way_through_the_form(user, folder, values):
     Plan(**values).save(folder / "in.toml")
     user.with_file("Ctrl+O", folder / "in.toml")
+    if "bench" in values:
+        user.answer("Load the plan's")
     user.with_file("Ctrl+S", folder / "out.toml")
     saved = load_plan(folder / "out.toml")
     assert saved == load_plan(folder / "in.toml")
@@ -68,6 +72,7 @@ def test_a_plan_loses_nothing_on_its_way_through_the_form(user, folder, values):
 def test_a_missing_bench_does_not_fall_back_to_the_simulator(user, folder):
     Plan(bench="absent.toml").save(folder / "plan.toml")
     user.with_file("Ctrl+O", folder / "plan.toml")
+    user.answer("Load the plan's")
     assert "absent.toml" in user.message
     assert not user.run.start.isEnabled()
     assert user.window.header.banner.text() == "NOT CONNECTED"
@@ -167,3 +172,27 @@ def test_a_bias_set_by_hand_outlasts_start_and_a_sweep(at_mock, mock_bench):
     user.type(row.entry, "0.75")
     user.click(row.set)
     assert user.view.form.plan.v_gamma == (0.7, 0.9)  # what was typed goes first
+
+
+def test_a_plan_asks_before_it_swaps_the_bench_or_drops_the_calibration(
+    at_mock, mock_bench, folder
+):
+    user, station, choice = at_mock, at_mock.station, at_mock.window.choice
+    Calibration(chip_id=station.bench.chip_id, simulated=True, v_gamma=0.8).save("cal.json")
+    station.apply_calibration("cal.json")
+    user.settle()
+    for bench in "sim", mock_bench.bench_file:
+        Plan(bench=bench, seed=9).save("plan.toml")
+        user.with_file("Ctrl+O", folder / "plan.toml")
+        assert "cal.json would no longer be applied" in choice.text.text()
+        user.answer("Cancel")
+        assert user.view.form.plan.seed == 1
+    user.with_file("Ctrl+O", folder / "plan.toml")
+    user.answer("Keep mine")
+    assert user.view.form.plan.seed == 9 and station.bench.profile.v_gamma == 0.8
+    user.with_file("Ctrl+S", folder / "mine.toml")
+    user.with_file("Ctrl+O", folder / "mine.toml")
+    assert not choice.isVisible()  # the same files, though by other paths
+    user.with_file("Ctrl+O", folder / "plan.toml")
+    user.answer("Load the plan's")
+    assert station.bench.calibration is None

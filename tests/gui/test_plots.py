@@ -94,10 +94,17 @@ def test_the_error_map_holds_each_bit_s_rate(user):
     rates = np.nan_to_num(10**user.view.error_map.image.image)
     assert rates == pytest.approx(np.array([c.position_errors / c.frames for c in counts]))
     assert "left out: 1" in user.view.error_map.note.text()
+    user.select(user.view.error_map.scale, "relative to the point's mean")
+    assert {"×0.5", "×1", "×2"} <= set(user.view.error_map.named_levels)
 
 
-def test_weighted_errors_stay_off_the_error_map(user):
-    user.measure(ebn0="7", sampling="importance", max_frames="2048")
+@pytest.mark.parametrize(("choice", "method"), [("importance",) * 2, ("deep", "splitting")])
+def test_weighted_errors_stay_off_the_error_map(user, choice, method):
+    user.measure(ebn0="7", sampling=choice, max_frames="1e5")
+    assert user.message == "" and user.campaign.subject.method == method and user.table["BER"]
+    for page in user.view.history, user.view.shmoo:
+        user.view.plots.setCurrentWidget(page)
+        user.settle()
     user.go_to(user.view.error_map.scale)
     user.settle()
     assert user.view.error_map.image.image is None

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from PyQt5.QtCore import QPoint, QSettings, Qt
+from PyQt5.QtCore import QEvent, QPoint, QSettings, Qt
+from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit, QTabWidget
 
 from gui.parts.page import Page
@@ -45,6 +46,13 @@ class User:
         legend = self.rates.compare.legend
         return [legend.item(row).text() for row in range(legend.count())]
 
+    @property
+    def log(self):
+        """The lines on disk, without their times."""
+        logbook = self.window.workspace.logbook
+        self.wait(lambda: not logbook.saving)
+        return [line.partition("  ")[2] for line in logbook.path.read_text("utf-8").splitlines()]
+
     def wait(self, until):
         self.qtbot.waitUntil(lambda: bool(until()), timeout=PATIENCE_MS)
 
@@ -53,7 +61,9 @@ class User:
         workspace, pages = self.window.workspace, self.window.findChildren(Page)
         self.wait(
             lambda: (
-                not (self.station.busy or workspace.background.pending)
+                not (
+                    self.station.busy or workspace.background.pending or workspace.browsing.pending
+                )
                 and not any(overlay.control for overlay in workspace.overlays.all)
                 and all(page.up_to_date for page in pages)
             )
@@ -71,6 +81,27 @@ class User:
         self.qtbot.mouseClick(button, Qt.LeftButton, pos=QPoint(8, button.height() // 2))
         if settle:
             self.settle()
+
+    def click_row(self, view, row, modifier=Qt.NoModifier):
+        self.go_to(view)
+        index = view.model().index(row, 0)
+        view.scrollTo(index)
+        self.qtbot.mouseClick(
+            view.viewport(), Qt.LeftButton, modifier, view.visualRect(index).center()
+        )
+        self.settle()
+
+    def drag(self, widget, to):
+        """QTest's own move has no button down."""
+        move = QMouseEvent(QEvent.MouseMove, to, Qt.NoButton, Qt.LeftButton, Qt.NoModifier)
+        QApplication.sendEvent(widget, move)
+
+    def answer(self, choice):
+        self.click(self.window.choice.buttons[choice])
+
+    def enter(self, editor, text):
+        self.type(editor, text)
+        self.qtbot.keyClick(editor, Qt.Key_Return)
 
     def press(self, keys):
         self.window.activateWindow()

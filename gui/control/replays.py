@@ -15,23 +15,25 @@ from gui.control.station import Station
 REPLAYS = 100  # an analog chip need not answer the same way twice
 
 
-class Opinion(NamedTuple):
+class Replayed(NamedTuple):
     code: Code
     bits: U8 | None
     verdict: str
 
 
-def ask_reference(result: PointResult, frame: FailedFrame, *, rule: str, gamma: float) -> Opinion:
+def replay_on_reference(
+    result: PointResult, frame: FailedFrame, *, rule: str, gamma: float
+) -> Replayed:
     code = _code_of(result.subject.matrix)
     try:
         (bits,) = replay_on_decoder(code, result, [frame], rule=rule, gamma=gamma, early_stop=True)
     except InputError as error:
-        return Opinion(code, None, f"No reference: {error}.")
+        return Replayed(code, None, f"No reference: {error}.")
     outcome = "also fails" if (bits != frame.sent).any() else "decodes it correctly"
-    return Opinion(code, bits, f"The reference ({rule}, simulated) {outcome}.")
+    return Replayed(code, bits, f"The reference ({rule}, simulated) {outcome}.")
 
 
-def ask_chip(station: Station, result: PointResult, frame: FailedFrame) -> Opinion:
+def replay_on_chip(station: Station, result: PointResult, frame: FailedFrame) -> Replayed:
     code = _code_of(result.subject.matrix)
     with station.powered() as bench:
         answers, unrestored = replay_on_bench(bench, code, result, [frame] * REPLAYS)
@@ -40,7 +42,7 @@ def ask_chip(station: Station, result: PointResult, frame: FailedFrame) -> Opini
             chip = f"die {result.point.die_seed}"
         origin = bench.origin
     same, right = ((answers == bits).all(axis=1).sum() for bits in (frame.decoded, frame.sent))
-    return Opinion(
+    return Replayed(
         code,
         answers[0],
         f"Of {REPLAYS} replays on {chip} ({origin}), {same} gave the same wrong answer "
