@@ -44,10 +44,15 @@ class Mark(NamedTuple):
     kind: Kind = "estimate"
 
     @classmethod
-    def of(cls, x: float, value: float, low: float, high: float, *, sound: bool = True) -> "Mark":
-        if not value:
-            return cls(x, high, 0, high, "bound")
-        return cls(x, value, low, high, "estimate" if sound else "unsound")
+    def of(cls, x: float, value: float, low: float, high: float, kind: Kind = "estimate") -> "Mark":
+        return cls(x, value, low, high, kind) if value else cls(x, high, 0, high, "bound")
+
+
+def kind_of(*, sound: bool, unstable: bool, corner: bool) -> Kind:
+    """A doubt about the interval comes first, since a corner's interval still holds."""
+    return (
+        "unsound" if not sound else "unstable" if unstable else "corner" if corner else "estimate"
+    )
 
 
 class Detail(NamedTuple):
@@ -99,9 +104,9 @@ def x_axis(column: str) -> Axis:
     return ENERGY if column == ENERGY.column else axis_of(column)
 
 
-def axis_named(name: str, points: Iterable[PointResult] = ()) -> str:
-    """An axis's column, from that or from its name. `points` may have axes of their own."""
-    own = in_order({column for each in points for column in each.point.values()})
+def axis_named(name: str, points: Iterable[PointResult] = (), also: Iterable[str] = ()) -> str:
+    """An axis's column, from that or from its name. It may be the points' own, or in `also`."""
+    own = in_order({*also, *(column for each in points for column in each.point.values())})
     known = [*AXES, ENERGY, *map(axis_of, own)]
     if found := find_axis(str(name), known):
         return found.column
@@ -116,10 +121,8 @@ def mark_of(result: PointResult, place: float, y: str) -> Mark | None:
     value, low, high = getattr(result, y)
     if not high > 0:
         return None
-    mark = Mark.of(place, value, low, high, sound=result.sound)
-    if mark.kind == "estimate" and (result.corner or result.stable is False):
-        return mark._replace(kind="corner" if result.corner else "unstable")
-    return mark
+    kind = kind_of(sound=result.sound, unstable=result.stable is False, corner=bool(result.corner))
+    return Mark.of(place, value, low, high, kind)
 
 
 def curves_of(points: Iterable[PointResult], *, x: str, y: str) -> list[Curve]:
@@ -155,14 +158,18 @@ def details_of(result: PointResult, left_out: Sequence[str]) -> tuple[Detail, ..
     """Every other condition of the point."""
     others = {*result.point.values(), *(a.column for a in AXES if result.conditions.graph)}
     axes = [axis_of(column) for column in in_order(others) if column not in left_out]
-    details = [
-        Detail(axis.column, f"{axis.symbol} not recorded" if at is None else axis.describe(at))
-        for axis in axes
-        if not axis.main
-        for at in [result.achieved(axis.column)]
-    ]
+    details = [axis_detail(axis, result.achieved(axis.column)) for axis in axes if not axis.main]
     details += [Detail(*each) for each in result.conditions.phrases().items()]
     return (*details, *_setting_details(result.subject))
+
+
+def axis_detail(axis: Axis, value: float | None) -> Detail:
+    text = f"{axis.symbol} not recorded" if value is None else axis.describe(value)
+    return Detail(axis.column, text)
+
+
+def method_detail(method: str) -> Detail:
+    return Detail("method", METHODS[method], routine=method == "monte-carlo")
 
 
 def _setting_details(subject: Subject) -> Iterator[Detail]:
@@ -175,4 +182,4 @@ def _setting_details(subject: Subject) -> Iterator[Detail]:
             text = value if short else f"{derive_key(value) % 2**16:04x}"
             text = list(text) if isinstance(text, tuple) else text
             yield Detail(key, f"{key.replace('_', ' ')} {text}", routine=True)
-    yield Detail("method", METHODS[subject.method], routine=subject.method == "monte-carlo")
+    yield method_detail(subject.method)

@@ -45,11 +45,13 @@ def load_outside_curves(
         for point in curve.points:
             low = point.value if point.low is None else point.low
             if high := point.high or point.value:
-                marks.append(Mark.of(point.x, point.value, low, high, sound=point.sound))
+                marks.append(Mark.of(point.x, point.value, low, high, point.kind))
             else:
                 zeros.leave_out(point.line, "a rate of 0 has no place on a log axis")
         if marks:
-            curves.append(Curve(curve.label, curve.points[0].origin, marks))
+            first, points = curve.points[0], curve.points
+            details = tuple(d for d in first.details if all(d in each.details for each in points))
+            curves.append(Curve(curve.label, first.origin, marks, details))
     if not curves:
         raise InputError(f"{path} has no {y.upper()} values above 0")
     for remark in zeros:

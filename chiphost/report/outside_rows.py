@@ -19,5 +19,6 @@ def outside_rows(
             row = rows.setdefault((curve.label, point.origin, point.x), blank)
             row[curve.measure] = point.value
             row[f"{curve.measure}_low"], row[f"{curve.measure}_high"] = point.low, point.high
-            row["origin"], row["sound"] = point.origin, None if point.sound else False
+            doubted = point.kind in ("unsound", "unstable")
+            row["origin"], row["sound"] = point.origin, False if doubted else None
     return list(rows.values())

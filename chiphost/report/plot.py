@@ -35,6 +35,7 @@ from chiphost.report.curves import (
     x_axis,
 )
 from chiphost.report.fonts import fallback_fonts
+from chiphost.report.outside.own_export import exported_settings
 from chiphost.report.outside.series import ColumnChoice
 from chiphost.report.outside_curves import load_outside_curves
 
@@ -82,22 +83,27 @@ def plot(
     own = [each for each in loaded if isinstance(each, Results)]
     if columns is not None and len(own) == len(loaded):
         raise InputError("columns applies to tables of outside curves, and none was given")
-    axis = axis_named(x, [p for each in own for p in each.points]) if x else _default_axis(own)
+    settings = [[p.point.values() for p in each.points] for each in own]
+    exported = [exported_settings(each) for each in loaded if not isinstance(each, Results)]
+    if x:
+        axis = axis_named(x, also={c for each in settings + exported for row in each for c in row})
+    else:
+        axis = _default_axis(settings + exported if all(exported) and not columns else settings)
     curves: list[Curve] = []
     for source in loaded:
-        if not isinstance(source, Results):
-            curves += load_outside_curves(source, x=axis, y=y, columns=columns)
-        elif found := curves_of(source.points, x=axis, y=y):
-            taken = {(curve.label, curve.origin, curve.details) for curve in curves}
-            name = source.path.stem if source.path else len(curves)
-            curves += [
-                replace(c, label=f"{name}: {c.label}")
-                if (c.label, c.origin, c.details) in taken
-                else c
-                for c in found
-            ]
+        if isinstance(source, Results):
+            path, found = source.path, curves_of(source.points, x=axis, y=y)
         else:
-            raise InputError(f"{source.path or 'a result'} has no points to draw against {axis}")
+            path, found = Path(source), load_outside_curves(source, x=axis, y=y, columns=columns)
+        if not found:
+            raise InputError(f"{path or 'a result'} has no points to draw against {axis}")
+        name = path.stem if path else len(curves)
+        curves += [
+            replace(curve, label=f"{name}: {curve.label}")
+            if any(_look_alike(curve, earlier) for earlier in curves)
+            else curve
+            for curve in found
+        ]
     save_figure(curve_figure(curves, x=axis, y=y, title=title or ""), out)
 
 
@@ -191,8 +197,16 @@ def _format_axes(axes: Axes, x: str, y: str) -> None:
     axes.grid(which="minor", linewidth=0.3, alpha=0.3)
 
 
-def _default_axis(results: list[Results]) -> str:
-    for axis in in_order({axis for each in results for axis in each.swept_axes()}):
-        if all(axis in p.point.values() for each in results for p in each.points[:1]):
+def _look_alike(one: Curve, other: Curve) -> bool:
+    if (one.label, one.origin) != (other.label, other.origin):
+        return False
+    return len({curve.label for curve in legend([one, other]).curves}) == 1
+
+
+def _default_axis(sources: list[list[dict[str, float]]]) -> str:
+    """Each source is a list of its points' settings."""
+    for axis in in_order({axis for points in sources for point in points for axis in point}):
+        swept = any(len({point.get(axis) for point in points}) > 1 for points in sources)
+        if swept and all(axis in point for points in sources for point in points[:1]):
             return axis
     return EBN0.column

@@ -12,9 +12,16 @@ from chiphost.bench.axes import DECODE_TIME, Axis
 from chiphost.errors import InputError
 from chiphost.inputs.quantities import parse_quantity
 from chiphost.inputs.tables import Row
-from chiphost.report.curves import ENERGY
+from chiphost.report.curves import ENERGY, Detail, Kind, kind_of
 from chiphost.report.outside.headings import Column, Role
-from chiphost.report.outside.series import Series, is_own_export
+from chiphost.report.outside.own_export import (
+    Cells,
+    detail_in,
+    details_in,
+    has_idle_power,
+    is_own_export,
+)
+from chiphost.report.outside.series import Series
 from chiphost.report.outside.tables import Table, holds_number
 
 _BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
@@ -28,8 +35,9 @@ class Point(NamedTuple):
     low: float | None
     high: float | None
     origin: str
-    sound: bool
+    kind: Kind
     after_gap: bool  # a row without data lies between it and the point before
+    details: tuple[Detail, ...] = ()  # only our own exports have any
 
 
 class CurveName(NamedTuple):
@@ -135,6 +143,9 @@ class TableReader:
         place, rate = row.cells[series.x.place], row.cells[series.rate.place]
         if row.is_comment or rate.lower() in _BLANKS:
             return False
+        if self._own and self._x == ENERGY and has_idle_power(self._cells(row)):
+            self._remarks.leave_out(row.line, "its power was read with the core in reset")
+            return False
         if holds_number(place) or (place.startswith("#") and holds_number(rate)):
             return True
         if holds_number(rate):
@@ -150,6 +161,8 @@ class TableReader:
                 if latest[i] and not row.cells[column.place] and not self._own:
                     note = f"an empty cell in column {column} takes the name above it"
                     self._remarks.notes.append(note)
+                elif self._own and (detail := detail_in(column.heading, row.cells[column.place])):
+                    latest[i] = detail.text
                 else:
                     latest[i] = _name_in(row.cells[column.place], column)
             found[row.line] = tuple(filter(None, latest))
@@ -176,6 +189,9 @@ class TableReader:
                     conditions.append(f"{column.heading} {cell}")
         return tuple(conditions)
 
+    def _cells(self, row: Row) -> Cells:
+        return {column.heading: row.cells[column.place] for column in self._columns}
+
     def _varies(self, column: Column) -> bool:
         cells = (row.cells[column.place] for row in self._rows if row.filled)
         first = next(cells)
@@ -196,7 +212,13 @@ class TableReader:
             raise InputError(f"the rate in column {series.rate} is outside its own interval")
         origin = word("origin") if word("origin") in ("simulated", "measured") else "external"
         place = _on_axis(row.cells[series.x.place], series.x, self._x)
-        return Point(row.line, place, value, low, high, origin, word("sound") != "false", False)
+        kind = kind_of(
+            sound=word("sound") != "false",
+            unstable=self._own and word("stable") == "false",
+            corner=self._own and bool(word("corner")),
+        )
+        details = details_in(self._cells(row), self._x.column) if self._own else ()
+        return Point(row.line, place, value, low, high, origin, kind, False, details)
 
 
 def account_for(rows: Iterable[Row], remarks: Remarks, reason: str) -> None:

@@ -1,7 +1,7 @@
 """Which columns go together: each error rate with its x, its interval and its names."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -11,6 +11,7 @@ from chiphost.inputs.arguments import expect
 from chiphost.inputs.settings import suggest
 from chiphost.inputs.tables import is_number
 from chiphost.report.outside.headings import Column, Role, bare
+from chiphost.report.outside.own_export import NAMES, is_own_export
 from chiphost.report.outside.tables import Table, holds_number
 
 # "x=1,ber=3,label=run", or {"x": 1, "ber": [3, 4]}: columns by heading, or by number from 1.
@@ -20,9 +21,6 @@ Choices: TypeAlias = list[tuple[str, str]]
 HINT = "name the columns by heading or number, as in --columns x=1,ber=2,label=3"
 
 _CHOICES = ("x", "ber", "fer", "label")
-_OWN_EXPORT = {"origin", "label", "frames", "ber_low", "ber_high"}
-# In our own exports, points that differ in one of these were taken under different conditions.
-_OWN_NAMES = ("chip", "count", "graph", "calibration", "firmware", "model")
 _REMARKS = re.compile("note|comment|remark|date|time|status|stop|stable|sound|origin")
 
 
@@ -53,10 +51,6 @@ def parse_choices(columns: ColumnChoice | None) -> Choices:
         if role not in _CHOICES or not column:
             raise InputError(f"cannot read {role!r}; the roles are {', '.join(_CHOICES)}: {HINT}")
     return choices
-
-
-def is_own_export(columns: Iterable[Column]) -> bool:
-    return {column.heading for column in columns} >= _OWN_EXPORT
 
 
 def find_series(table: Table, x: Axis, measures: Sequence[str], choices: Choices) -> list[Series]:
@@ -203,7 +197,7 @@ def _naming_columns(table: Table, columns: list[Column]) -> tuple[Column, ...]:
         kinds = len(set(cells))
         repeats = all(cells) and 2 * kinds <= len(cells)
         if own:
-            is_name = column.heading == "label" or (column.heading in _OWN_NAMES and kinds > 1)
+            is_name = column.heading == "label" or (column.heading in NAMES and kinds > 1)
         elif re.fullmatch("(max)?iter(ation)?s?", column.bare):
             # A limit names a curve. A mean count differs from point to point.
             is_name = all(map(str.isdigit, cells)) and (repeats or kinds == 1)
