@@ -36,6 +36,7 @@ class Setting(NamedTuple):
     accepts: Callable[[str], bool]  # the answer, in capitals and without outer quotes
     command: str | None  # None if only a person should change it
     disturbs: bool = False  # changing it can switch or glitch a live output
+    advice: str = ""  # for the person who must change it, if "change that" would mislead
 
 
 def word(name: str, header: str, value: str, *, disturbs: bool = False) -> Setting:
@@ -108,13 +109,23 @@ class MeterDriver(ABC):
     def terminals(self, *, switchable: bool = True) -> Setting:
         """Which side is wired cannot be guessed: rear terminals must be named in the bench file."""
         side = self.config.terminals
-        setting = word(
-            f"its {side or 'front'} terminals (`terminals` in the bench file names the wired side)",
-            ":ROUT:TERM",
-            (side or "front")[:4].upper(),
-            disturbs=True,
-        )
-        return setting if side and switchable else setting._replace(command=None)
+        wired = side or "front"
+        setting = word(f"its {wired} terminals", ":ROUT:TERM", wired[:4].upper(), disturbs=True)
+        if side is None:
+            advice = (
+                'if the chip is wired to the rear, add `terminals = "rear"` to this '
+                "instrument's table in the bench file; if to the front, change that on its panel"
+            )
+            return setting._replace(command=None, advice=advice)
+        return setting if switchable else setting._replace(command=None)
+
+    def stepped_limit(self, step: float) -> float:
+        """The highest current limit within max_current, for one that is set in steps."""
+        if not (steps := math.floor(self.config.max_current / step + 1e-6)):
+            raise InputError(
+                f"max_current is below {step * 1000:g} mA, the lowest limit of {self.scpi.name}"
+            )
+        return round(steps * step, 9)
 
 
 class SupplyDriver(MeterDriver):

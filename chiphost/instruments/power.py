@@ -68,9 +68,12 @@ class Instrument:
     def _require(self, settings: Iterable[Setting]) -> None:
         for setting in settings:
             if not setting.accepts(answer := self.scpi.text(setting.query)):
+                advice = setting.advice or "change that on its panel"
+                if setting.disturbs:
+                    advice += ". That can cut the chip's power, so the biases must be safe first."
                 raise InputError(
                     f"{self.scpi.name} must be set to {setting.name}, but answers "
-                    f"{setting.query} with {answer[:40]}: change that on its panel"
+                    f"{setting.query} with {answer[:40]}: {advice}"
                 )
 
     def _ensure(self, settings: Iterable[Setting]) -> None:
@@ -166,9 +169,10 @@ class Supply(Instrument):
         self._require(each for each in settings if each.command is None)
         driver.halt()
         self._ensure(settings)
-        if not driver.is_on():
+        if is_off := not driver.is_on():
             driver.set_level(0.0)
-            self._ensure(driver.limits())
+        self._ensure(driver.limits())  # even if it is on: a timer may have switched it just now
+        if is_off:
             driver.switch(on=True)
         self._is_ours = True
         self.ramp_to(self.config.volts, poll)

@@ -64,7 +64,7 @@ class MockKeysightE36300(MockSupply):
         super().set(header, value)
 
     def switch(self, state: str) -> None:
-        self.other_output_moved |= state == "ON" and self.settings["OUTP:COUP:CHAN"] != "NONE"
+        self.other_output_moved |= self.settings["OUTP:COUP:CHAN"] != "NONE"
         super().switch(state)
 
     def terminal_volts(self) -> float:

@@ -24,6 +24,7 @@ class MockRigolDP800(MockSupply):
         "OUTP:OVP:VAL": "33.000",
         "TIME": "OFF",
         "DELAY": "OFF",
+        "DELAY:ENDS": "LAST",
     }
     LEFT_OVERS: ClassVar = {
         "high-level": "SOUR1:VOLT 21",
@@ -59,8 +60,11 @@ class MockRigolDP800(MockSupply):
     def set(self, header: str, value: str) -> None:
         if header == "SOUR1:CURR":
             value = f"{within(value, 3.2, low=0):.3f}"
+        delayer_ends = header == "DELAY" and value == "OFF" and self.is_set("DELAY")
         super().set(header, value)
-        if header in ("TIME", "DELAY") and self.is_on:
+        if delayer_ends and self.settings["DELAY:ENDS"] == "ON":
+            self.switch("ON")  # the worst case: being stopped counts as its end
+        elif header in ("TIME", "DELAY") and self.is_on:
             self.switch("OFF")
 
     def terminal_volts(self) -> float:

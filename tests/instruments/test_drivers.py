@@ -12,6 +12,7 @@ from chiphost.errors import FaultError, InputError
 from hil_mock.bench import MockBench
 from hil_mock.instruments import stand_ins
 from hil_mock.instruments.base import MockSupply
+from hil_mock.scpi_server import Refused
 from tests.mock.checks import assert_left_safe, levels, rewrite
 
 MODELS = stand_ins()
@@ -54,6 +55,15 @@ def test_terminals_that_the_bench_file_names_are_selected(model):
         with open_bench(rewrite(mock, supply={"terminals": "front"})) as bench:
             assert_reads_the_truth(mock, bench)
         assert_left_safe(mock)
+
+
+def test_rear_terminals_are_refused_with_the_line_that_allows_them():
+    with mock_with(meter="keysight-34461a") as mock:
+        mock.meter.terminals = "REAR"
+        with pytest.raises(InputError, match=r'wired to the rear.*terminals = "rear"'):
+            open_bench(mock.bench_file).__enter__()
+        with open_bench(rewrite(mock, meter={"terminals": "rear"})):
+            assert mock.meter.terminals == "REAR"
 
 
 @pytest.mark.parametrize("model", SUPPLIES)
@@ -128,7 +138,7 @@ def test_a_meter_that_sources_a_voltage_is_told_to_source_none(supply, level):
 def test_a_meter_in_4_wire_sense_is_refused_and_not_switched():
     with mock_with(meter=None, series_meter="keithley-2400") as mock:
         mock.series_meter.settings["SYST:RSEN"] = "1"
-        with pytest.raises(InputError, match="must be set to 2-wire sense"):
+        with pytest.raises(InputError, match=r"set to 2-wire sense.*can cut the chip's power"):
             open_bench(mock.bench_file).__enter__()
         assert mock.series_meter.is_on and not any(write.volts for write in mock.writes)
 
@@ -148,6 +158,73 @@ def test_a_2450_in_another_command_set_is_sent_no_setting():
         with pytest.raises(InputError, match="uses the TSP command set"):
             open_bench(mock.bench_file).__enter__()
         assert all(line.endswith("?") for line in mock.meter.received)
+
+
+def test_a_delayer_that_ends_with_the_output_on_does_not_escape_the_limits():
+    left = "SOUR1:VOLT 21;INST:NSEL 1;DELAY:ENDS ON;DELAY ON"
+    with mock_with(meter="rigol-dp800") as mock:
+        mock.supply.answer(left)
+        safe(mock.bench_file)
+        assert_left_safe(mock)
+        mock.supply.answer(left)
+        with open_bench(mock.bench_file):
+            assert mock.supply.number("SOUR1:CURR") == 0.005
+            assert mock.supply.is_set("OUTP:OVP")
+        assert_left_safe(mock)
+
+
+def test_an_output_goes_off_though_its_delay_cannot_be_set():
+    class Stubborn(MODELS["keysight-e36300"]):
+        def set(self, header, value):
+            if header == "OUTP:DEL:FALL":
+                raise Refused('-221,"Settings conflict"')
+            super().set(header, value)
+
+    with mock_with(meter=Stubborn, left_over=["live"]) as mock:
+        safe(mock.bench_file)
+        assert mock.is_safe and not mock.supply.is_on
+
+
+def test_switching_off_leaves_a_coupled_output_alone():
+    with mock_with(meter="keysight-e36300", left_over=["live"]) as mock:
+        mock.supply.answer("OUTP:COUP:CHAN ALL")
+        safe(mock.bench_file)
+        assert mock.is_safe and not mock.supply.other_output_moved
+
+
+def test_a_supply_with_one_output_is_not_asked_to_select_it():
+    class DP811(MODELS["rigol-dp800"]):
+        MAKE_AND_MODEL = "RIGOL TECHNOLOGIES,DP811A"
+        DEFAULTS: ClassVar = MODELS["rigol-dp800"].DEFAULTS | {"INST:NSEL": "1"}
+
+        def commands(self):
+            return {name: each for name, each in super().commands().items() if "NSEL" not in name}
+
+    with mock_with(meter=DP811) as mock, open_bench(mock.bench_file) as bench:
+        assert_reads_the_truth(mock, bench)
+
+
+def test_the_smoothing_filter_of_a_34465a_is_switched_off():
+    class Keysight34465A(MODELS["keysight-34461a"]):
+        MAKE_AND_MODEL = "Keysight Technologies,34465A"
+        DEFAULTS: ClassVar = MODELS["keysight-34461a"].DEFAULTS | {
+            "SENS:CURR:DC:APER:ENAB": "0",
+            "CALC:SMO:STAT": "0",
+            "FORM:DATA": "ASC,9",
+        }
+
+    with mock_with(meter=Keysight34465A, left_over=["amperes"]) as mock:
+        mock.meter.answer("CALC:SMO:STAT ON")
+        with open_bench(mock.bench_file):
+            assert not mock.meter.is_set("CALC:SMO:STAT")
+
+
+@pytest.mark.parametrize("model", ["keysight-e36300", "rigol-dp800"])
+def test_a_current_limit_below_a_bench_supplys_step_is_refused_by_name(model):
+    with mock_with(meter=model) as mock:
+        with pytest.raises(InputError, match="max_current"):
+            open_bench(rewrite(mock, supply={"max_current": "0.9 mA"})).__enter__()
+        assert not any(write.volts for write in mock.writes)
 
 
 def test_a_bench_supply_alone_warns_of_its_coarse_current(caplog):

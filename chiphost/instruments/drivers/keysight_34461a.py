@@ -48,6 +48,7 @@ class Keysight34461A(MeterDriver):
         if ",34461A," not in self.scpi.identity:
             settings += [
                 flag("integration by nplc", "SENS:CURR:DC:APER:ENAB", False),
+                flag("no smoothing", "CALC:SMO:STAT", False),
                 word("readings as text", "FORM:DATA", "ASC"),
             ]
         return settings

@@ -1,9 +1,9 @@
 """Keysight E36311A, E36312A and E36313A bench supplies."""
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 
-from chiphost.errors import InputError
+from chiphost.errors import FaultError, InputError
 from chiphost.instruments.config import SupplyConfig
 from chiphost.instruments.driver import (
     Measurement,
@@ -59,7 +59,7 @@ class KeysightE36300(SupplyDriver):
         ]
 
     def limits(self) -> list[Setting]:
-        amperes = math.floor(self.config.max_current * 1000 + 1e-6) / 1000  # its steps are 1 mA
+        amperes = self.stepped_limit(1e-3)
         limits = [self._own("a limit of max_current", "CURR", f"{amperes:g}", near(amperes))]
         if isinstance(self.config, SupplyConfig):
             volts = self.config.max_volts * _OVER_VOLTAGE_MARGIN
@@ -82,8 +82,10 @@ class KeysightE36300(SupplyDriver):
         return self.scpi.flag(f"OUTP? {self._channel}")
 
     def switch(self, *, on: bool) -> None:
-        if not (on or self._is_basic):  # it would say that it is off while it waits
-            self.scpi.send(f"OUTP:DEL:FALL 0,{self._channel}")
+        if not (on or self._is_basic):
+            # It would say that it is off while it waits, and take coupled outputs with it.
+            with suppress(FaultError):  # no refusal may keep the output on
+                self.scpi.send(f"OUTP:DEL:FALL 0,{self._channel}", "OUTP:COUP:CHAN NONE")
         self.scpi.send(f"OUTP {'ON' if on else 'OFF'},{self._channel}")
 
     def level(self) -> float:

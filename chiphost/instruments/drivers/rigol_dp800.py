@@ -1,9 +1,9 @@
 """Rigol DP811, DP821, DP831 and DP832 bench supplies, with or without the A."""
 
-import math
 import re
+from contextlib import suppress
 
-from chiphost.errors import InputError
+from chiphost.errors import FaultError, InputError
 from chiphost.instruments.config import SupplyConfig
 from chiphost.instruments.driver import (
     Measurement,
@@ -48,7 +48,7 @@ class RigolDP800(SupplyDriver):
 
     def limits(self) -> list[Setting]:
         channel = self._channel
-        amperes = math.floor(self.config.max_current * 1000 + 1e-6) / 1000  # its steps are 1 mA
+        amperes = self.stepped_limit(1e-3)
         limits = [number("a limit of max_current", f":SOUR{self.config.channel}:CURR", amperes)]
         if isinstance(self.config, SupplyConfig):
             volts = self.config.max_volts * _OVER_VOLTAGE_MARGIN
@@ -71,6 +71,10 @@ class RigolDP800(SupplyDriver):
     def halt(self) -> None:
         for setting in self._sequencers():
             if self.scpi.flag(setting.query):
+                # A delayer can end by switching the output on, at the last user's level.
+                with suppress(FaultError):
+                    if not self.is_on():
+                        self.set_level(0.0)
                 self.scpi.send(str(setting.command))
 
     def measure(self) -> Measurement:
@@ -92,7 +96,8 @@ class RigolDP800(SupplyDriver):
 
     def _sequencers(self) -> list[Setting]:
         """The timer steps the level and the delayer switches the output, both by themselves."""
-        select = f":INST:NSEL {self.config.channel};"
+        # The DP811 has one output, and no command to select it.
+        select = "" if ",DP811" in self.scpi.identity else f":INST:NSEL {self.config.channel};"
         return [
             flag(f"no {name}", select + header, False, disturbs=True)
             for name, header in (("timer", ":TIME"), ("delayer", ":DELAY"))
