@@ -7,18 +7,21 @@ from chiphost.campaign.results import PointResult, Subject
 from chiphost.model.counts import Counts, Moments
 from chiphost.report.published import claims
 from chiphost.report.published.catalogue import EXPERIMENTS, select
+from chiphost.report.published.chip_paper import best_voltage
 from chiphost.report.published.workspace import Workspace
+from hil_mock.bench import MockBench
+from hil_mock.chip.settings import DieSettings
 from tests.report.spice import HAS_SPICE, SPICE_EXPERIMENTS
 from tests.terminal import chiphost
 
 SUBJECT = Subject(label="", simulated=True, n=1, k=1, counted_bits=1, matrix=None, settings={})
 
 
-def point(ber, ebn0=0.0, frames=10**7):
+def point(ber, ebn0=0.0, frames=10**7, **axes):
     errors = round(ber * frames)
     moments = Moments(errors, errors, min(errors, 1))
     counts = Counts(frames=frames, frame_errors=errors, weighted_bits=moments)
-    return PointResult(subject=SUBJECT, point=Point(ebn0_db=ebn0), counts=counts)
+    return PointResult(subject=SUBJECT, point=Point(ebn0_db=ebn0, **axes), counts=counts)
 
 
 def workspace(folder, bench="sim", quick=True):
@@ -49,6 +52,33 @@ def test_a_paper_selects_its_experiments():
 def test_a_chip_that_differs_from_the_paper_is_not_reproduced(tmp_path):
     outcome = EXPERIMENTS["chip-15"](workspace(tmp_path, BenchFile(sim={"stuck_low": [0]})))
     assert outcome.claims[1].verdict == "not reproduced"
+
+
+@pytest.mark.parametrize(
+    ("rates", "verdict"),
+    [
+        ({0.5: 0.010, 0.74: 0.0028, 0.95: 0.12}, "reproduced"),
+        ({0.5: 0.002, 0.74: 0.0028, 0.95: 0.12}, "not reproduced"),
+        ({0.71: 0.0031, 0.74: 0.0028, 0.85: 0.0053}, "not testable"),
+        ({0.5: 0.010, 0.74: 0.0028, 0.8: 0.0030}, "not testable"),
+    ],
+)
+def test_the_best_voltage_is_judged_only_from_outside_the_published_range(rates, verdict):
+    points = [point(ber, v_gamma=volts) for volts, ber in rates.items()]
+    assert best_voltage(points).verdict == verdict
+
+
+def test_a_power_that_is_5_percent_off_is_not_reproduced(tmp_path):
+    """The lower current limit takes 7, 5 and 2 % off the three powers."""
+    bias = {"v_limit": {"min": 0, "max": 3.3, "safe": 0, "value": 1.82}}
+    outcome = EXPERIMENTS["chip-table-2"](workspace(tmp_path, BenchFile(sim={}, bias=bias)))
+    assert [claim.verdict for claim in outcome.claims] == ["not reproduced"] * 2 + ["reproduced"]
+    assert all("taken to 3 %" in claim.published for claim in outcome.claims)
+
+
+def test_the_circuit_model_is_known_behind_a_link(tmp_path):
+    with MockBench(DieSettings(model="circuit")) as mock:
+        assert workspace(tmp_path, mock.bench_file).model == "circuit"
 
 
 def test_the_power_table_through_the_real_drivers(mock_bench, tmp_path):

@@ -17,7 +17,8 @@ _VOLTAGES = (0.5, 0.71, 0.74, 0.85, 0.95)  # the published three, with one eithe
 _TUNING_DB = 5.0
 _SOFTWARE_GAMMAS = "0:4:0.5"
 _TABLE_II = {0.71: (1.914, 0.1495), 0.74: (1.683, 0.1315), 0.85: (1.254, 0.098)}  # mW, nJ/bit
-_TOLERANCE = 0.1
+_TOLERANCE = 0.03
+_CIRCUIT_TOLERANCE = 0.1  # that model sums its currents, with only their scale fitted to the table
 _DEPTH = 1.5  # how many times the best BER each outer voltage must give
 
 
@@ -76,8 +77,6 @@ def voltages(space: Workspace) -> Outcome:
     sweep = _voltage_sweep(space)
     points = at(sweep, ebn0_db=_TUNING_DB)
     obtained = ", ".join(f"{p.ber.value:.2e} at {p.point.v_gamma:g} V" for p in points)
-    best = claims.best_of(points)
-    ratios = [claims.ber_ratio(end, best) for end in (points[0], points[-1])]
     return Outcome(
         figure_of("Chip paper, Fig. 14: BER for several Vγ", [sweep]),
         [
@@ -87,16 +86,32 @@ def voltages(space: Workspace) -> Outcome:
                 claims.dips(points),
                 fitted=points[0].subject.simulated,
             ),
-            Claim(
-                "The best Vγ is among the published 0.71 to 0.85 V "
-                f"(taken as: the outer voltages give at least {_DEPTH} times its BER)",
-                f"best at {best.point.v_gamma:g} V; the outer voltages give "
-                f"{ratios[0].value:.1f} and {ratios[1].value:.1f} times its BER",
-                claims.all_of(*(claims.within(ratio, low=_DEPTH) for ratio in ratios)),
-                fitted=points[0].subject.simulated,
-            ),
+            best_voltage(points),
         ],
         space.origin(points[0]),
+    )
+
+
+def best_voltage(points: Points) -> Claim:
+    """`points` rise in Vγ, and the first and the last are the outer voltages."""
+    low, high = min(_TABLE_II), max(_TABLE_II)
+    published = (
+        f"The best Vγ is among the published {low} to {high} V "
+        f"(taken as: the outer voltages give at least {_DEPTH} times its BER)"
+    )
+    best, ends = claims.best_of(points), (points[0], points[-1])
+    first, last = (end.point.values()["v_gamma"] for end in ends)
+    found = f"best at {best.point.v_gamma:g} V"
+    if first >= low or last <= high:
+        limits = f"the bench's limits allow only {first:g} to {last:g} V"
+        return Claim(published, f"{found}, but {limits}", "not testable")
+    ratios = [claims.ber_ratio(end, best) for end in ends]
+    return Claim(
+        published,
+        f"{found}; the outer voltages give "
+        f"{ratios[0].value:.1f} and {ratios[1].value:.1f} times its BER",
+        claims.all_of(*(claims.within(ratio, low=_DEPTH) for ratio in ratios)),
+        fitted=best.subject.simulated,
     )
 
 
@@ -128,8 +143,10 @@ def decode_times(space: Workspace) -> Outcome:
 def power(space: Workspace) -> Outcome:
     points = _measure(space, v_gamma=list(_TABLE_II), decode_time=2.5e-6, ebn0=_TUNING_DB)
     subject, found = points[0].subject, []
+    tolerance = _CIRCUIT_TOLERANCE if space.model == "circuit" else _TOLERANCE
+    taken = f"taken to {100 * tolerance:g} %"
     for result, (volts, (milliwatts, nanojoules)) in zip(points, _TABLE_II.items(), strict=True):
-        published = f"{milliwatts} mW and {nanojoules} nJ/bit at {volts} V (taken to 10 %)"
+        published = f"{milliwatts} mW and {nanojoules} nJ/bit at {volts} V ({taken})"
         if result.power_w is None or result.energy_per_bit_j is None:
             found.append(Claim(published, "this bench has no meter", "not testable"))
             continue
@@ -138,7 +155,7 @@ def power(space: Workspace) -> Outcome:
         error = max(abs(off), abs(energy_nj / nanojoules - 1))
         obtained = f"{power_mw:.3f} mW and {energy_nj:.4f} nJ/bit ({100 * off:+z.1f} %)"
         found.append(
-            Claim(published, obtained, claims.holds(error <= _TOLERANCE), subject.simulated)
+            Claim(published, obtained, claims.holds(error <= tolerance), subject.simulated)
         )
     figure = Figure(figsize=(6.8, 4), layout="constrained")
     axes, places = figure.subplots(), np.arange(len(points))
@@ -153,7 +170,7 @@ def power(space: Workspace) -> Outcome:
 
 def _measure(space: Workspace, **sweeps: Any) -> Points:
     # The fast model keeps the name that it has in older folders.
-    name = "chip" if space.model in (None, "fast") else f"chip-{space.model}"
+    name = "chip-circuit" if space.model == "circuit" else "chip"
     return space.run(name, errors=2000, frames=10_000_000, **sweeps)
 
 

@@ -37,9 +37,8 @@ class Workspace:
 
     @property
     def model(self) -> str | None:
-        """The model of the simulated chip in process, or None for any other bench."""
-        table = self.bench.file.sim
-        return None if table is None else str(table.get("model", "fast"))
+        """The simulated chip's model without its version, in process or behind a link."""
+        return self.bench.model.partition(" ")[0] if self.bench.model else None
 
     def origin(self, result: PointResult) -> str:
         """Whether a result from the bench was measured or simulated, and by which model."""
