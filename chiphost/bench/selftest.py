@@ -26,6 +26,8 @@ from chiphost.link.timing import DEFAULT_CLOCK_HZ, MAX_CLOCK_HZ, MIN_CLOCK_HZ
 Status: TypeAlias = Literal["pass", "warn", "fail", "skip"]
 Outcome: TypeAlias = tuple[Status, str]
 
+CLEAN_CODEWORDS = "clean codewords"  # the one check that a chip of unknown wiring fails
+
 _PINGS = 20
 _SLOW_ROUND_TRIP = 0.01  # an FTDI bridge's latency timer is 16 ms unless it is lowered
 _LOOPBACK_FRAMES = 256
@@ -60,7 +62,7 @@ def run_selftest(
             _attempt(checks, "power-up", partial(_power_up, bench))
         steps = {f"bias {name}": partial(_read_back, bench, name) for name in bench.file.biases}
         steps["supply current"] = partial(_supply_current, bench)
-        steps["clean codewords"] = partial(_clean_codewords, bench)
+        steps[CLEAN_CODEWORDS] = partial(_clean_codewords, bench)
         for name, step in steps.items():
             _attempt(checks, name, step if bench.is_open else lambda: ("skip", "after a fault"))
     except BaseException:
