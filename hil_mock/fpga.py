@@ -123,6 +123,7 @@ class MockFpga:
             used = int(wrong[-1]) + 1 if len(failures) == wire.MAX_FAILURES else len(latched)
             word_sum += int(frames.words[:used].sum())
             played.append(frames.words[:used])
+            self.frames_run -= len(latched) - used  # a board would have stopped there
             ran += used
         self._report(played)
         return b"".join(failures) + wire.GENERATE_TOTALS.pack(ran, word_sum)

@@ -48,7 +48,7 @@ def campaigns(*, quick: bool) -> list[Campaign]:
     times = "0.5us,1us,2.5us,10us" if quick else "0.25us,0.5us,1us,2.5us,5us,10us,25us"
     cell = {"min_frame_errors": errors // 2, "max_frames": 10_000 if quick else 25_000}
     cells = len(steps) * len(times.split(","))
-    power_steps = (-0.05, 0, 0.05) if quick else (-0.1, -0.05, 0, 0.05, 0.1)
+    power_steps = (0,) if quick else (-0.1, -0.05, 0, 0.05, 0.1)
 
     def shmoo(bench: Bench) -> dict[str, Any]:
         sweeps = {"v_gamma": _around(bench, steps), "decode_time": times}

@@ -34,6 +34,7 @@ h2 { border-bottom: 1px solid #999; margin-top: 1.6em }
 h2, h3 { break-after: avoid }
 section, img, tr { break-inside: avoid }
 img { display: block; margin: auto; max-width: 100%; max-height: 36em }
+.small img { max-height: 18em }
 table { border-collapse: collapse; margin: 0.8em 0; width: 100% }
 td, th { padding: 0.15em 0.6em; text-align: left; vertical-align: baseline }
 tr { border-bottom: 1px solid #ddd }
@@ -103,7 +104,7 @@ def _calibration(folder: Folder) -> Iterator[str]:
         return
     for procedure in finished(found):
         lines = "".join(f"<li>{escape(line)}" for line in procedure.summary(found))
-        figure = _image(procedure.figure(found), procedure.title)
+        figure = f'<div class="small">{_image(procedure.figure(found), procedure.title)}</div>'
         note = f"<p><small>{escape(procedure.run_in(found).note)}</small></p>"
         yield _section(f"Calibration: {procedure.title}", f"<ul>{lines}</ul>", figure, note)
 

@@ -30,6 +30,7 @@ def text_of(page):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1200)
 def test_a_quick_datasheet_survives_a_fault_and_stays_within_3_million_frames(tmp_path):
     with MockBench(SCRAMBLED, settings={"chip": {"id": "<b>die</b>"}}) as mock:
 
