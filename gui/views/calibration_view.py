@@ -8,9 +8,14 @@ from PyQt5.QtWidgets import QCheckBox, QProgressBar, QWidget
 
 from calibration.options import Options
 from calibration.probe import Step, StoppedError
+from calibration.procedure import Procedure
 from calibration.procedures import PROCEDURES, calibrate, check_request
 from calibration.report import write_report
+from calibration.summaries import changes
+from chiphost.bench.bench import Bench
 from chiphost.bench.calibration_file import Calibration, load_calibration
+from chiphost.bench.profile import Profile
+from chiphost.errors import InputError
 from gui.control.workspace import Workspace
 from gui.parts import basics
 from gui.parts.basics import STRETCH, Badge, Text, ask_for_file, button, column, heading, panel, row
@@ -43,11 +48,19 @@ class CalibrationView(QWidget):
         self._path: Path | None = None
         self._running: list[str] = []
         self._step: Step | None = None  # written by the device thread
+        self._latest: tuple[Calibration, Path, str] | None = None  # and so is this, as each ends
+        self._compared: tuple[Bench | None, Calibration | None, Calibration | None] = (
+            None,
+            None,
+            None,
+        )
         self.procedures = {name: QCheckBox(title_of(name)) for name in PROCEDURES}
         for name, box in self.procedures.items():
             box.setChecked(True)
             box.setToolTip(PROCEDURES[name].purpose.replace("V_γ", "Vγ"))
             box.toggled.connect(self._draw)
+        self.quick = QCheckBox("Quick")
+        self.quick.setToolTip("Less evidence, for about a third of the frames.")
         self.form = Form(_FIELDS)
         self.form.edited.connect(self._draw)
         self.status, self._bar = Text(role="note", wrap=True), QProgressBar()
@@ -62,6 +75,7 @@ class CalibrationView(QWidget):
         self.remove = button(
             "Use none", lambda: self._station.apply_calibration(None), "Go back to the bench file."
         )
+        self.changes = Text(role="note", wrap=True)
         self.findings = FindingView(workspace.background)
         self._lay_out()
         self._station.changed.connect(self._draw)
@@ -72,14 +86,22 @@ class CalibrationView(QWidget):
         half = (len(boxes) + 1) // 2
         ticks = row(column(*boxes[:half]), column(*boxes[half:], STRETCH))
         self._inputs = panel(
-            column(heading("Procedures"), ticks, heading("Options"), self.form, STRETCH, margin=10)
+            column(
+                heading("Procedures"),
+                ticks,
+                heading("Options"),
+                self.quick,
+                self.form,
+                STRETCH,
+                margin=10,
+            )
         )
         controls = column(self.status, self._bar, row(self.run, self.stop), margin=10)
         left = panel(column(basics.scrolling(self._inputs), controls))
         left.setMinimumWidth(_FORM_WIDTH)
         bar = row(self.origin, self.caption, self.open, self.report, self.remove, self.apply)
-        right = column(bar, self.findings, margin=10)
-        right.setStretch(1, 1)
+        right = column(bar, self.changes, self.findings, margin=10)
+        right.setStretch(2, 1)
         parts = {left: _FORM_WIDTH, panel(right): 1060}
         self.setLayout(column(basics.splitter("calibration", parts)))
 
@@ -100,7 +122,8 @@ class CalibrationView(QWidget):
         self.run.setEnabled(self._options() is not None and station.ready and any(self._chosen()))
         self.stop.setEnabled(bool(self._running))
         self._inputs.setEnabled(not self._running)
-        applied = bench.calibration if bench else None
+        applied = station.applied
+        self._show_changes()
         self.report.setEnabled(found is not None)
         self.apply.setEnabled(station.ready and found is not None and found != applied)
         self.remove.setEnabled(station.ready and applied is not None)
@@ -121,14 +144,39 @@ class CalibrationView(QWidget):
         ):
             self._take(applied, Path(path))
 
+    def _show_changes(self) -> None:
+        bench, applied, found = self._station.bench, self._station.applied, self.calibration
+        if self._compared == (bench, applied, found):
+            return
+        earlier, self._compared = self._compared, (bench, applied, found)
+        text = ""
+        if bench and found and found != applied:
+            text = self._describe_changes("Apply will change", applied, found)
+        elif bench and found and earlier[0] is bench and earlier[1] != found:
+            text = self._describe_changes("Apply changed", earlier[1], found)
+        self.changes.setText(text.replace("V_γ", "Vγ"))
+        self.changes.setVisible(bool(text))
+
+    def _describe_changes(self, lead: str, before: Calibration | None, after: Calibration) -> str:
+        file = self._station.required_bench().file
+        try:
+            lines = changes(Profile.of(file, before), Profile.of(file, after))
+        except InputError as error:
+            return f"It cannot be applied: {error}"
+        return f"{lead} these. {'. '.join(lines)}." if lines else f"{lead} no setting."
+
     def _run(self) -> None:
         station, names, options = self._station, self._chosen(), self._options()
         given: dict[str, Any] = options.model_dump(exclude_unset=True) if options else {}
+        given["quick"] = self.quick.isChecked()
         out = Path(str(self.form.entries["out"].value or self._default_file())).absolute()
 
         def on_progress(step: Step) -> None:
             self._step = step
             station.watch()
+
+        def on_finding(procedure: Procedure, found: Calibration) -> None:
+            self._latest = found, out, procedure.name
 
         def job() -> str:
             check_request(station.required_bench(), names, given)
@@ -136,7 +184,13 @@ class CalibrationView(QWidget):
                 try:
                     control = station.control
                     calibrate(
-                        bench, names, out=out, on_progress=on_progress, control=control, **given
+                        bench,
+                        names,
+                        out=out,
+                        on_progress=on_progress,
+                        on_finding=on_finding,
+                        control=control,
+                        **given,
                     )
                 except StoppedError:
                     return "Stopped. Finished procedures are kept."
@@ -144,7 +198,7 @@ class CalibrationView(QWidget):
 
         def end(outcome: str = "Not finished. Finished procedures are kept.") -> None:
             last = self._step.procedure if self._step else None
-            self._running, self._step = [], None
+            self._running, self._step, self._latest = [], None, None
             self.status.setText(outcome)
             self._bar.reset()
             if out.is_file():
@@ -158,6 +212,8 @@ class CalibrationView(QWidget):
         self._station.control.stop()
 
     def _show_progress(self) -> None:
+        if (latest := self._latest) and latest[0] is not self.calibration:
+            self._take(*latest)
         if self._running and (step := self._step):
             done = self._running.index(step.procedure) + step.fraction
             self._bar.setValue(round(_STEPS * done / len(self._running)))

@@ -23,7 +23,10 @@ def test_a_calibration_is_run_drawn_and_applied(at_mock, mock_bench, folder):
     assert f"{found.v_gamma:g} V" in page.findings.summary.toPlainText()
     assert page.findings.figure.pixmap().width() >= page.findings.figure.width() - 1
     assert page.caption.text().endswith(": not applied")
+    change = f"Vγ: 0.74 V → {found.v_gamma:g} V."
+    assert page.changes.text() == f"Apply will change these. {change}"
     user.click(page.apply)
+    assert page.changes.text() == f"Apply changed these. {change}"
     assert page.caption.text().endswith(": applied")
     user.measure(ebn0="2")
     results = load_results(user.campaign.path)
@@ -44,6 +47,16 @@ def test_a_calibration_can_be_stopped(user, folder):
     user.click(page.stop)
     assert page.status.text().startswith("Stopped") and user.message == ""
     assert page.run.isEnabled() and not list(folder.glob("*.json"))
+
+
+def test_a_finding_appears_while_the_next_procedure_runs(user):
+    page = choose(user, "memory", "settling")
+    user.fill(page.form, min_frame_errors="1e9", max_frames="1e9")
+    user.click(page.run, settle=False)
+    user.wait(lambda: "previous frame" in page.findings.summary.toPlainText())
+    assert page.stop.isEnabled() and page.caption.text().endswith(": not applied")
+    user.click(page.stop)
+    assert page.changes.text() == "Apply will change no setting."
 
 
 def test_bad_options_never_power_the_chip(at_mock, mock_bench):
