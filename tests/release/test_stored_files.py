@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from calibration import calibrate
 from calibration.report import write_report
 from chiphost import load_plan, load_results, open_bench, run_campaign
 from chiphost.bench.calibration_file import load_calibration
@@ -54,6 +55,23 @@ def test_the_calibration_applies_and_reports(v1):
         assert bench.read_bias("v_gamma") == calibration.v_gamma
     write_report(calibration, v1 / "report.html")
     assert (v1 / "report.html").read_text(encoding="utf-8").count("<img") == 7
+
+
+def test_a_calibration_of_format_1_keeps_its_fingerprint_and_can_be_added_to(v1):
+    assert load_calibration(v1 / "calibration.json").fingerprint == "fe7ced57"
+    with open_bench(v1 / "bench.toml") as bench:
+        found = calibrate(bench, "memory", out=v1 / "calibration.json")
+    assert (found.fingerprint, len(found.findings)) == ("fe7ced57", 8)
+
+
+def test_a_calibration_of_format_2_applies_and_reports(tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures" / "v2"
+    with open_bench(folder / "odd-die.toml", calibration=folder / "calibration.json") as bench:
+        calibration, timing = bench.calibration, bench.profile.timing
+        assert (bench.shift_clock, timing.hold, calibration.stuck_outputs) == (2.4e6, 7.8e-6, (3,))
+        assert bench.measure(ebn0_db=5, frames=2000).bit_errors < 0.04 * 32 * 2000
+    write_report(calibration, tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 10
 
 
 def test_a_hardware_bench_file_keeps_its_limits(v1):
