@@ -17,7 +17,7 @@ from chiphost.link.protocol import NODES
 from chiphost.link.timing import MAX_PULSE
 from chiphost.report.curves import COLOURS
 
-NEGLIGIBLE = 0.25 / MAX_VALUE  # the share at which a full-scale input leaves a quarter of an LSB
+NEGLIGIBLE: float = 0.25 / MAX_VALUE  # at this share, full scale leaves a quarter of an LSB
 
 _FRAMES = 8192
 _STRONG, _WEAK = 12.0, 3.0  # LSB rms, in frames that take turns
@@ -82,7 +82,8 @@ def find_memory(probe: Probe, old: Calibration) -> tuple[Calibration, MemoryFind
     bench, shortest = probe.bench, probe.bench.file.timing.hold
     bench.apply(old.replace(hold_time=MAX_PULSE))
     require_decoding(probe)
-    points, hold = [], shortest
+    points: list[Wait] = []
+    hold = shortest
     while True:
         probe.doing(f"hold of {_seconds(hold)}", len(points) / 16)
         bench.apply(old.replace(hold_time=hold))

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from calibration.health import require_decoding
 from calibration.probe import InconclusiveError, Probe, Setting
@@ -105,6 +106,9 @@ class SearchFinding(Finding):
             label = f"within {FLAT - 1:.0%} of the best"
             ratio.axvspan(*self.flat_range, color=COLOURS[1], alpha=0.12, label=label)
         ratio.set(ylabel=f"BER over the chosen's on\nthe same frames, {run.ebn0}")
+        low, high = ratio.get_ylim()
+        if high > 4 * low:  # a label at every whole number would crowd the axis
+            ratio.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5)))
         ratio.yaxis.set_major_formatter("{x:g}")
         ratio.yaxis.set_minor_formatter("{x:g}")
         ratio.legend(fontsize=8)

@@ -112,7 +112,7 @@ class WiringFinding(Finding):
                 graph.plot(*np.transpose(edges), "s", color=colour, markersize=5, label=label)
         if self.stuck_outputs:
             style = {"color": "grey", "linewidth": 5, "alpha": 0.3, "label": "stuck output"}
-            graph.vlines(self.stuck_outputs, -0.5, len(calibration.checks or ()) - 0.5, **style)  # type: ignore[arg-type]
+            graph.vlines(self.stuck_outputs, -0.5, len(calibration.checks or ()) - 0.5, **style)
         if self.dead_inputs or self.stuck_outputs:
             graph.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8)
         graph.set(xlabel="node", ylabel="check", yinverted=True)
