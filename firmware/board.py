@@ -27,6 +27,7 @@ class Board:
     signature: bytes  # near the start of every bitstream for its FPGA
     loader_name: str  # openFPGALoader's, for this board
     loader_checks_write: bool  # whether its exit status tells of a failed write
+    loader_takes_serial: bool  # whether it heeds --ftdi-serial, which it does only over JTAG
     resources: Mapping[str, str]  # nextpnr's name -> ours
     synth_opts: str = ""
     after_synth: str = ""  # Yosys commands

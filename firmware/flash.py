@@ -1,5 +1,6 @@
 """Writes a bitstream to a board's flash memory through openFPGALoader, and checks the result."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,8 @@ from firmware.label import HEAD_BYTES, Label
 
 LOADER = "openFPGALoader"
 _REOPEN_PAUSE = 0.2
+# A row of --scan-usb for an FTDI chip: its bus and device, then names that may hold spaces.
+_FTDI_ROW = re.compile(r"^(\d+) +(\d+) +0x0403:0x\w+( .*)$", re.MULTILINE)
 
 
 def flash_bitstream(
@@ -43,7 +46,7 @@ def read_bitstream(board: Board, path: PathLike) -> bytes:
 
 
 def _write(board: Board, bitstream: bytes, serial: str | None) -> None:
-    chosen = [f"--ftdi-serial={serial}"] if serial else []
+    chosen = [_choice(board, serial)] if serial else []
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"chiphost{board.suffix}")  # the loader goes by the file's ending
         copy.write_bytes(bitstream)
@@ -59,7 +62,23 @@ def _write(board: Board, bitstream: bytes, serial: str | None) -> None:
             )
 
 
-def _run_loader(board: Board, *arguments: str) -> None:
+def _choice(board: Board, serial: str) -> str:
+    """The loader's flag for this board alone. Over SPI it would take the first that it found."""
+    if board.loader_takes_serial:
+        return f"--ftdi-serial={serial}"
+    rows = _FTDI_ROW.findall(_run_loader(board, "--scan-usb", capture=True))
+    # Without leading zeros, which some versions read as octal.
+    places = [f"{int(bus)}:{int(device)}" for bus, device, names in rows if f" {serial} " in names]
+    if len(places) != 1:
+        raise FaultError(
+            f"nothing was written: {len(places)} FTDI chips have the serial number {serial!r}. "
+            f"`{LOADER} --scan-usb` lists those that you have access to. {_windows_advice(board)}"
+        )
+    return f"--busdev-num={places[0]}"
+
+
+def _run_loader(board: Board, *arguments: str, capture: bool = False) -> str:
+    """With `capture`, returns what the loader prints instead of showing it."""
     loader = shutil.which(LOADER)
     if loader is None:
         raise InputError(
@@ -68,7 +87,13 @@ def _run_loader(board: Board, *arguments: str) -> None:
         )
     command = [loader, "-b", board.loader_name, *arguments]
     try:
-        done = subprocess.run(command, stderr=subprocess.PIPE, text=True, errors="replace")
+        done = subprocess.run(
+            command,
+            stdout=subprocess.PIPE if capture else None,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+        )
     except OSError as error:
         raise FaultError(f"cannot run {loader}: {reason(error)}") from None
     print(done.stderr, end="", file=sys.stderr)
@@ -83,6 +108,7 @@ def _run_loader(board: Board, *arguments: str) -> None:
             f"{LOADER} reported a failure: the write did not verify, or the FPGA did not start. "
             "Do not fit the chip; check the USB cable and flash again."
         )
+    return done.stdout or ""
 
 
 def _confirm(board: Board, label: Label | None, config: LinkConfig) -> Identity:

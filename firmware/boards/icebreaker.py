@@ -27,6 +27,7 @@ _ICEBREAKER = Board(
     signature=bytes.fromhex("7eaa997e"),
     loader_name="ice40_generic",
     loader_checks_write=False,
+    loader_takes_serial=False,
     resources={
         "ICESTORM_LC": "logic cells",
         "ICESTORM_RAM": "block RAMs",

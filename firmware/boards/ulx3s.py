@@ -28,6 +28,7 @@ def _ulx3s(size: int) -> Board:
         signature=f"LFE5U-{size}F".encode(),
         loader_name="ulx3s",
         loader_checks_write=True,
+        loader_takes_serial=True,
         resources={"TRELLIS_COMB": "LUTs", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
         # An ESP32 that finds its GPIO0 low loads a bitstream of its own. That pin is L2 up to
         # board v3.1.4 and F1 from v3.1.6. The other of the two is then the ESP32's GPIO22 or its

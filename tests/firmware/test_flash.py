@@ -13,6 +13,7 @@ from firmware.cli import flash
 from firmware.flash import LOADER, flash_bitstream
 from firmware.label import Label
 from hil_mock.bench import MockBench
+from tests.firmware.loader import BOARDS as ATTACHED
 from tests.link.test_firmware_check import CURRENT, NamedFpga
 
 ICEBREAKER, ULX3S = BOARDS["icebreaker"], BOARDS["ulx3s-45f"]
@@ -39,12 +40,28 @@ def bench():
 @each_family
 def test_the_bitstream_reaches_the_flash_memory(tmp_path, loader, board, capsys):
     path = write_bitstream(tmp_path, board)
-    flash(board.name, path, serial="A1")
+    flash(board.name, path)
     assert loader.holds(path.read_bytes())
-    assert all("--ftdi-serial=A1" in call for call in loader.calls)
     assert "The board was not asked" in capsys.readouterr().out
     with pytest.raises(InputError, match="not a bitstream for the ulx3s-12f"):
         flash_bitstream(BOARDS["ulx3s-12f"], path)
+
+
+@each_family
+@pytest.mark.parametrize("serial", ["A1", "A10", "B2"])
+def test_only_the_chosen_board_is_written(tmp_path, loader, board, serial):
+    path = write_bitstream(tmp_path, board)
+    flash(board.name, path, serial=serial)
+    written = {each for each in ATTACHED.values() if loader.holds(path.read_bytes(), each)}
+    assert written == {serial}
+
+
+@pytest.mark.parametrize("serial", ["absent", "A", "twin", "001"])
+def test_a_serial_number_that_picks_no_single_board_writes_nothing(tmp_path, loader, serial):
+    path = write_bitstream(tmp_path, ICEBREAKER)
+    with pytest.raises(FaultError, match=f"nothing was written.*serial number '{serial}'"):
+        flash("icebreaker", path, serial=serial)
+    assert not any(loader.holds(path.read_bytes(), each) for each in ATTACHED.values())
 
 
 @pytest.mark.parametrize(
@@ -67,8 +84,9 @@ def test_a_failed_write_is_never_called_flashed(tmp_path, loader, capsys, board,
 
 @each_family
 def test_a_board_that_cannot_be_opened_brings_advice_for_windows(tmp_path, loader, board, capsys):
+    loader.play("unplugged")
     with pytest.raises(FaultError, match=r"status 1.*On Windows.*WinUSB.*COM port"):
-        flash_bitstream(board, write_bitstream(tmp_path, board), serial="absent")
+        flash_bitstream(board, write_bitstream(tmp_path, board))
     assert "device not found" in capsys.readouterr().err
 
 
