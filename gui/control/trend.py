@@ -12,7 +12,7 @@ LONGEST_SPAN = 600.0  # seconds
 
 # A step of the chart waits for enough failures to mean something, but not for ever.
 _STEP_FAILURES = 20
-_SHORTEST_STEP, _LONGEST_STEP = 0.25, 3.0
+SHORTEST_STEP, _LONGEST_STEP = 0.25, 3.0
 _MOST_STEPS = 4000
 
 
@@ -43,7 +43,7 @@ class Trend:
             started = last.time if last and goes_on else sample.time - sample.elapsed_s
             counts = sample.batch
         self.steps.append(Step(started, sample.time, bit_error_rate(counts), sample.readings))
-        enough = _SHORTEST_STEP if counts.frame_errors >= _STEP_FAILURES else _LONGEST_STEP
+        enough = SHORTEST_STEP if counts.frame_errors >= _STEP_FAILURES else _LONGEST_STEP
         self._growing = counts if sample.time - started < enough else None
         while self.steps[0].ended < sample.time - LONGEST_SPAN:
             self.steps.popleft()

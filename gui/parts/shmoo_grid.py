@@ -115,12 +115,14 @@ class ShmooGrid(QWidget):
 
     def _paint_cells(self, painter: QPainter) -> None:
         size, metrics = self.box_of((0, 0)), self.fontMetrics()
-        has_room = size.width() > metrics.horizontalAdvance("<8.8e-8~") and size.height() > 14
-        gap = 0.5 if min(size.width(), size.height()) > 8 else 0
-        for place, cell in self.cells.items():
-            box = self.box_of(place).adjusted(gap, gap, -gap, -gap)
-            self._paint_patch(painter, box, self.colour(cell), cell.is_undecided(self.limit))
-            colour, text = QColor(self.colour(cell)), cell.text if has_room else cell.sign
+        wide, tall = size.width(), size.height()
+        has_room = wide > metrics.horizontalAdvance("<8.8e-8~") and tall > 14
+        gap = 0.5 if min(wide, tall) > 8 else 0
+        first = size.adjusted(gap, gap, -gap, -gap)
+        for (across, up), cell in self.cells.items():
+            box, colour = first.translated(across * wide, -up * tall), QColor(self.colour(cell))
+            self._paint_patch(painter, box, colour, cell.is_undecided(self.limit))
+            text = cell.text if has_room else cell.sign
             if text:
                 painter.fillRect(painter.boundingRect(box, _CENTRE, text) & box, colour)
                 brightness = 0.3 * colour.redF() + 0.6 * colour.greenF() + 0.1 * colour.blueF()
@@ -130,8 +132,8 @@ class ShmooGrid(QWidget):
             painter.setPen(QPen(QColor(INK if self.limit else VERMILION), 2))
             painter.drawRect(self.box_of(self.chosen))
 
-    def _paint_patch(self, painter: QPainter, box: QRectF, colour: str, hatched: bool) -> None:
-        painter.fillRect(box, QColor(colour))
+    def _paint_patch(self, painter: QPainter, box: QRectF, colour: QColor, hatched: bool) -> None:
+        painter.fillRect(box, colour)
         if hatched:
             painter.fillRect(box, QBrush(QColor("#999999"), Qt.BrushStyle.BDiagPattern))
 
@@ -165,7 +167,7 @@ class ShmooGrid(QWidget):
         if self.limit is not None:
             for at, (verdict, colour) in enumerate(VERDICT_COLOURS.items()):
                 box = QRectF(left, field.top() + at * (line + 6), 14, line)
-                self._paint_patch(painter, box, colour, verdict == "undecided")
+                self._paint_patch(painter, box, QColor(colour), verdict == "undecided")
                 label(box.center().y(), verdict)
             return
         low, high = self.decades

@@ -42,7 +42,7 @@ class FramesView(Page):
         self._replays: dict[str, Replayed] = {}
         self.point, self.frame, self.rule = QComboBox(), QListWidget(), QComboBox()
         self.point.setToolTip("Points that have failed frames")
-        self.point.setMinimumContentsLength(28)
+        self.point.setMinimumContentsLength(52)
         self.point.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLength)
         self.rule.setToolTip("The reference model that decodes the same frame")
         self.rule.addItems(RULES)

@@ -9,7 +9,7 @@ from chiphost.campaign.live import LiveSample
 from chiphost.link.protocol import NODES
 from gui.control.live import Live
 from gui.control.station import Station
-from gui.control.trend import LONGEST_SPAN, Step
+from gui.control.trend import LONGEST_SPAN, SHORTEST_STEP, Step
 from gui.parts.axes import plot_area
 from gui.parts.basics import STRETCH, Text, heading, one_line_note, row
 from gui.parts.layout_memory import remember
@@ -75,6 +75,8 @@ class LiveCharts(Page):
         steps = [each for each in trend.steps if each.ended > now - seconds]
         marks = [each - now for each in trend.changes if each > now - seconds]
         rates = [Level(each.started - now, each.ended - now, *each.ber) for each in steps]
+        if len(rates) > 1 and rates[-1].ended - rates[-1].started < SHORTEST_STEP:
+            rates.pop()  # the wide band of its first few frames would make the axis twitch
         mean = Level(-sample.elapsed_s, 0, sample.ber.value) if sample else None
         self.ber.draw(rates, span=span, marks=marks, mean=mean)
         self.current.draw(_levels(steps, SUPPLY_CURRENT, now), span=span, unit="A", marks=marks)

@@ -30,8 +30,8 @@ _EXAMPLES = {
 SOURCE = Field("decoder", "Decoder", "", "The chip, or a reference in software.", choices=_SOURCES)
 STOPPING = (
     Field("min_frame_errors", "Failed frames", "", "Enough for a point; 0 is never enough.", "150"),
-    Field("max_frames", "Frame limit", "", "For each point, such as 1e6.", "1e8, unless timed"),
-    Field("max_time", "Time limit", "s", "For each point, such as 10 min.", "none"),
+    Field("max_frames", "Frame limit", "", "For each point, or deep curve.", "1e8, unless timed"),
+    Field("max_time", "Time limit", "s", "For each point, or deep curve, such as 10 min.", "none"),
 )
 RECORD = (Field("out", "Result file", "", "If it exists, the campaign resumes.", "a new file"),)
 _MORE = (

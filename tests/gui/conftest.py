@@ -1,11 +1,16 @@
 import os
+import sys
 from functools import cache
+from pathlib import Path
 
+import matplotlib
 import pytest
 
 from gui.preflight import qt_problem
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+if sys.platform == "win32":  # where Qt's offscreen platform finds no fonts
+    os.environ.setdefault("QT_QPA_FONTDIR", str(Path(matplotlib.get_data_path(), "fonts", "ttf")))
 
 _problem = cache(qt_problem)
 

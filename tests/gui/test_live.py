@@ -75,7 +75,7 @@ def test_knobs_act_at_once_and_go_into_the_form(at_mock, mock_bench):
     charts, last = page.charts, user.window.workspace.live.sample
     errors = last.counts.position_errors
     assert np.allclose(charts.nodes.opts["height"], errors / errors.mean())
-    assert charts.ber.levels[-1].value > 2 * charts.ber.levels[0].value
+    assert max(each.value for each in charts.ber.levels) > 2 * charts.ber.levels[0].value
     assert charts.current.levels[-1].value == last.readings["supply_current_a"]
     assert charts.read_back.levels[-1].value == pytest.approx(0.745, abs=2e-3)
     user.select(charts.reading, "sensor temperature")
