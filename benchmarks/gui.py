@@ -1,6 +1,7 @@
 """How responsive the window stays: `python -m benchmarks.gui`.
 
-A timer asks to run every 2 ms. A stall is the time between two of its turns. With
+A timer asks to run every 2 ms. A stall is the time between two of its turns. The GUI thread's own
+processor time in a turn is given beside it, as that still means something on a busy machine. With
 `--memory MINUTES` it plays the Live page for that long instead, and watches the resident memory.
 """
 
@@ -11,8 +12,10 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import chdir
-from itertools import cycle, pairwise
+from itertools import cycle
+from typing import NamedTuple
 
+import numpy as np
 import psutil
 from PyQt5.QtCore import QEventLoop, QSettings, Qt, QTimer
 
@@ -44,11 +47,20 @@ _TURNS = (
 )
 
 
-def longest_stall(until: Callable[[], bool]) -> float:
-    loop, timer, turns = QEventLoop(), QTimer(), [time.perf_counter()]
+class Stall(NamedTuple):
+    seconds: float = 0.0
+    own_seconds: float = 0.0  # of the GUI thread's processor time
+
+
+def worst(*stalls: Stall) -> Stall:
+    return Stall(*map(max, zip(*stalls, strict=True)))
+
+
+def longest_stall(until: Callable[[], bool]) -> Stall:
+    loop, timer, turns = QEventLoop(), QTimer(), [(time.perf_counter(), time.thread_time())]
 
     def turn() -> None:
-        turns.append(time.perf_counter())
+        turns.append((time.perf_counter(), time.thread_time()))
         if until():
             loop.quit()
 
@@ -57,7 +69,7 @@ def longest_stall(until: Callable[[], bool]) -> float:
     timer.start(2)
     loop.exec()
     timer.stop()
-    return max(later - earlier for earlier, later in pairwise(turns))
+    return Stall(*np.diff(turns, axis=0).max(axis=0))
 
 
 def after(seconds: float) -> Callable[[], bool]:
@@ -65,7 +77,7 @@ def after(seconds: float) -> Callable[[], bool]:
     return lambda: time.perf_counter() > end
 
 
-def measure(window: Window) -> tuple[dict[str, float], float]:
+def measure(window: Window) -> tuple[dict[str, Stall], float]:
     """The longest stall in each phase, and the slowest Stop."""
     view, station, stalls = window.campaign_view, window.station, {}
 
@@ -82,7 +94,7 @@ def measure(window: Window) -> tuple[dict[str, float], float]:
             raise SystemExit(f"the campaign ended early: {window.messages.text.text()}")
         pressed = time.perf_counter()
         view.run.stop.click()
-        stalls["stopping"] = max(longest_stall(idle), stalls.get("stopping", 0))
+        stalls["stopping"] = worst(longest_stall(idle), stalls.get("stopping", Stall()))
         return time.perf_counter() - pressed
 
     start(_THOUSAND_POINTS)
@@ -143,7 +155,7 @@ def stop_live(window: Window) -> None:
     longest_stall(lambda: not window.station.busy)
 
 
-def turn_knob(window: Window, name: str, value: float) -> tuple[float, float]:
+def turn_knob(window: Window, name: str, value: float) -> tuple[float, Stall]:
     """The seconds until the large figure is of the new setting, less the ramp, and the stall."""
     page = window.live_view
     knob, has_ramp = page.knobs[name], name in window.station.bench.file.bias
@@ -157,7 +169,7 @@ def turn_knob(window: Window, name: str, value: float) -> tuple[float, float]:
     return time.perf_counter() - began - ramp, stall
 
 
-def measure_live(window: Window) -> tuple[dict[str, float], dict[str, float]]:
+def measure_live(window: Window) -> tuple[dict[str, Stall], dict[str, float]]:
     """The longest stall and the slowest knob, on each bench."""
     stalls, knobs = {}, {}
     with MockBench(**_LIKE_A_LAB) as mock:
@@ -169,7 +181,7 @@ def measure_live(window: Window) -> tuple[dict[str, float], dict[str, float]]:
                 delay, stall = turn_knob(window, *turn)
                 delays.append(delay)
                 pauses.append(stall)
-            stalls[f"turning knobs, {name}"], knobs[name] = max(pauses), max(delays)
+            stalls[f"turning knobs, {name}"], knobs[name] = worst(*pauses), max(delays)
             stop_live(window)
     return stalls, knobs
 
@@ -177,16 +189,17 @@ def measure_live(window: Window) -> tuple[dict[str, float], dict[str, float]]:
 def report_speed(window: Window) -> bool:
     stalls, stop = measure(window)
     live_stalls, knobs = measure_live(window)
-    rows = [
-        (f"longest stall, {phase}", s, STALL_LIMIT_S) for phase, s in (stalls | live_stalls).items()
-    ]
-    rows += [("slowest Stop", stop, STOP_LIMIT_S)]
-    rows += [
-        (f"slowest knob beyond its ramp, {name}", s, KNOB_LIMIT_S) for name, s in knobs.items()
-    ]
-    for what, seconds, limit in rows:
-        print(f"{what:56} {seconds * 1e3:4.0f} ms, limit {limit * 1e3:.0f}")
-    return all(seconds <= limit for _, seconds, limit in rows)
+    stalls |= live_stalls
+    for phase, (seconds, own) in stalls.items():
+        print(f"longest stall, {phase:39} {seconds * 1e3:4.0f} ms; own {own * 1e3:3.0f} ms")
+    limits = {
+        "longest stall": (worst(*stalls.values()).seconds, STALL_LIMIT_S),
+        "slowest Stop": (stop, STOP_LIMIT_S),
+        **{f"slowest knob less its ramp, {name}": (s, KNOB_LIMIT_S) for name, s in knobs.items()},
+    }
+    for what, (seconds, limit) in limits.items():
+        print(f"{what:54} {seconds * 1e3:4.0f} ms, limit {limit * 1e3:.0f}")
+    return all(seconds <= limit for seconds, limit in limits.values())
 
 
 def report_memory(window: Window, minutes: int) -> bool:
