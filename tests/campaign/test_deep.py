@@ -72,6 +72,7 @@ def test_it_agrees_with_plain_monte_carlo(die, ebn0):
         die, deep.ber, plain.ber, deep.counts.frames, plain.counts.frames, floor_of(deep).nodes[:2]
     )
     allowed = 3 * math.hypot(deep.relative_error, plain.relative_error)
+    assert (floor_of(deep).nodes[0][0] == 9) == (die is WEAK_NODE)
     assert deep.sound and abs(math.log(deep.ber.value / plain.ber.value)) < allowed
 
 
