@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from chiphost.report.plot import plot
     from chiphost.report.shmoo_figure import shmoo
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Bench",
     "ChiphostError",
