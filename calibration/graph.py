@@ -51,6 +51,9 @@ def find_graph(probe: Probe, follows: dict[int, int]) -> Graph:
     probe.doing("confirming the checks", 0.85)
     strengths = {each: die.strength(each) for each in sorted(suspects) if len(each) == CHECK_DEGREE}
     seen = {each: at for each, at in strengths.items() if at is not None and at >= _PRESENT}
+    # Offsets can relay a parity that is no check. It is one too many for each of its four nodes.
+    degrees = Counter(itertools.chain.from_iterable(seen))
+    seen = {c: at for c, at in seen.items() if min(map(degrees.__getitem__, c)) <= VARIABLE_DEGREE}
     probe.doing("completing the graph", 0.9)
     added = _complete(die, list(seen))
     inferred = [check for check in added if not die.targets(check)]

@@ -110,7 +110,8 @@ def wiring_of(die):
     "seed",
     [
         pytest.param(seed, marks=[] if seed == 2 else pytest.mark.slow)
-        for seed in range(int(os.environ.get("CHIPHOST_DIES", 9)))
+        # Die 23 relays a parity that is no check.
+        for seed in sorted({23, *range(int(os.environ.get("CHIPHOST_DIES", 8)))})
     ],
 )
 def test_a_die_that_nobody_described_comes_out_exactly_right(seed, tmp_path):
