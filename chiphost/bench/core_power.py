@@ -35,7 +35,8 @@ RESOLVED = 0.2  # a wider interval than this gives no number
 _FEWEST_PAIRS, _MOST_PAIRS = 4, 24
 _READINGS = 3  # in each burst of frames
 _FIRST_BURST, _LONGEST_BURST = 0.3, 5.0  # seconds of the pins' time
-_MOST_FRAMES = 2**17  # in one burst
+_FIRST_FRAMES, _MOST_FRAMES = 1200, 2**17  # in one burst
+_PATIENCE = 20.0  # seconds, after which no further pairs are begun
 _MEDIAN_ERROR = 1.86  # a median's standard error, in median deviations over √n
 _LATENCY = 0.02  # a USB bridge may hold a reply back for 16 ms
 
@@ -85,7 +86,8 @@ def measure_by_duty_cycle(rig: Rig, link: Link, prepare: Prepare, decode_time: f
 
 
 def _measure(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> _Fit | None:
-    length = _FIRST_BURST
+    # A board may be far slower than its pins, so the first burst is short in frames too.
+    length, started = min(_FIRST_BURST, _FIRST_FRAMES * rig.frame_time), time.monotonic()
 
     def burst(seconds: float) -> _Burst | None:
         nonlocal length
@@ -106,6 +108,8 @@ def _measure(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> _Fit
             if not (long and short):
                 return None
             pairs.append((long, short))
+        if time.monotonic() - started > _PATIENCE:
+            return _fit(pairs)
         if len(pairs) >= _FEWEST_PAIRS:
             fit = _fit(pairs)
             at_best = fit.noise_w * math.sqrt(len(pairs) / _MOST_PAIRS)
