@@ -105,6 +105,7 @@ class MockBench:
         )
         self.fpga = MockFpga(self)
         self.fpga.on_played = self.outputs.played
+        self._real_time = real_time
         self.line = NoisyLine(rate=link_fault_rate)
         self.supply: MockSupply | None = None
         self.series_meter: MockMeter | None = None
@@ -304,7 +305,9 @@ class MockBench:
         if Fault.DEAD_LINK in self._faults:
             return
         with self.outputs.activity.serving():
-            for reply in self.fpga.replies(self.line.carry("request", data)):
+            # In real time each reply must leave as soon as its frames have been played.
+            answer = self.fpga.replies if self._real_time else self.fpga.feed
+            for reply in answer(self.line.carry("request", data)):
                 yield self.line.carry("reply", reply)
         yield self.line.carry("reply", b"")
         for due in [each for each in self._scheduled if each[0] <= self.fpga.frames_run]:

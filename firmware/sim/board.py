@@ -68,10 +68,6 @@ class SimulatedBoard:
         self._received = bytearray(rest)
         return [reply + DELIMITER for reply in replies]
 
-    def replies(self, data: bytes) -> list[bytes]:
-        """`feed`, by the name that the mock bench calls."""
-        return self.feed(data)
-
     def exchange(self, data: bytes) -> list[bytes]:
         """Sends `data`, and returns every reply."""
         replies = self.feed(data)
