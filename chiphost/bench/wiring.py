@@ -99,7 +99,7 @@ class Wiring(Settings):
         """The six-bit word, as shifted with its high bit first, for each value in LSB."""
         value = np.asarray(values, np.int64)
         if self.coding == "table":
-            return _nearest_words(self.dac_table).take(value + _SIGN, mode="clip")
+            return np.asarray(_nearest_words(self.dac_table).take(value + _SIGN, mode="clip"))
         if self.coding == "sign-magnitude":
             codes = np.abs(value) + _SIGN * (value < 0)
         else:
