@@ -59,11 +59,13 @@ class Bias:
             return
         slack = self.tolerance + self.config.ramp * STEP_TIME
         try:
-            if self.volts is not None:
-                self.verify()
-            elif (found := self._seen()) is not None and not abs(found - start) <= slack:
-                self.forget()
+            found = self._seen() if self.volts is None else self.verify()
         except ChiphostError:
+            return self.forget()
+        if found is None:
+            return
+        # Close to safe, a read-back cannot tell the level from a reset.
+        if not abs(found - start) <= slack or abs(found - self.config.safe) <= self.tolerance:
             self.forget()
 
     def forget(self) -> None:

@@ -157,3 +157,12 @@ def test_an_interrupt_asks_nobody_and_keeps_power_under_a_manual_bias(mock_bench
     assert mock_bench.volts == {"supply": 3.3, "v_gamma": 0.74, "v_limit": 0}
     bench.rig.make_safe()
     assert_left_safe(mock_bench)
+
+
+@pytest.mark.mock_bench(card="usb-6008")
+def test_a_reset_that_the_read_back_is_too_coarse_to_show_is_not_undone(mock_bench):
+    with open_bench(mock_bench.bench_file) as bench:
+        bench.set_bias("v_gamma", 0.02)
+        mock_bench.inject("bias-reset")
+        since = len(mock_bench.writes)
+    assert {write.volts for write in mock_bench.writes[since:] if write.name == "v_gamma"} == {0}
