@@ -9,6 +9,8 @@ from calibration.procedures import PROCEDURES
 from calibration.summaries import summary
 from chiphost import open_bench
 from chiphost.bench.file import BenchFile
+from chiphost.model.code import Code
+from chiphost.model.matrix_files import stand_in_code
 from hil_mock.bench import MockBench
 
 SWAPPED = [1, 0, *range(2, 32)]
@@ -24,6 +26,23 @@ def test_nothing_is_saved_from_a_chip_that_is_not_decoding(name, die, tmp_path):
             calibrate(bench, name, out=tmp_path / "die.json", quick=True)
         assert bench.is_open and bench.shift_clock == 1e6
     assert not list(tmp_path.glob("*.json"))
+
+
+def test_nothing_is_saved_through_a_graph_with_two_wrong_edges(tmp_path):
+    first, *others = checks = [list(check) for check in stand_in_code().checks]
+    second = next(check for check in others if not set(check) & set(first))
+    first[0], second[0] = second[0], first[0]
+    (matrix := tmp_path / "die.alist").write_text(Code.from_checks(32, checks).to_alist())
+    with (
+        open_bench(BenchFile(sim={"code": str(matrix)})) as bench,
+        pytest.raises(InconclusiveError, match="graph in use is not this chip's"),
+    ):
+        calibrate(bench, "v-gamma", quick=True)
+
+
+def test_a_full_scale_at_which_nothing_decodes_is_not_saved():
+    with open_bench() as bench, pytest.raises(InconclusiveError, match="full scale of 80"):
+        calibrate(bench, "full-scale", full_scale="80,100", quick=True)
 
 
 def test_a_setting_without_effect_has_no_best_value():
