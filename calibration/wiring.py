@@ -1,5 +1,6 @@
 """Finds how the chip is wired: its DAC's bits, the order of its chains, and its graph."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,8 @@ _LONG_HOLD = 20e-6  # so that the frame before does not show through
 _QUIET_FRAMES, _QUIET = 4096, 8  # inputs within ±8 LSB send weak messages
 _FOLLOWING = 0.25  # the least correlation with those inputs at which offsets can be read
 _PLAIN_LOG_ODDS = 3.0
+
+_log = logging.getLogger(__name__)
 
 
 class WiringFinding(Finding):
@@ -168,7 +171,21 @@ def find_wiring(probe: Probe, old: Calibration) -> tuple[Calibration, WiringFind
     if (old.wiring, old.checks) != (wiring, graph.checks):
         # Whatever was measured through another wiring no longer holds, but it is not thrown away.
         earlier = {"superseded": old.model_dump(mode="json")} if old.findings else {}
-        old = blank.replace(wiring=wiring, checks=graph.checks, findings=earlier)
+        # Except for pin timing that is gentler than the bench file's: the chip still needs that.
+        timing = bench.file.timing
+        slow, long = old.shift_clock or timing.shift_clock, old.hold_time or timing.hold
+        old = blank.replace(
+            wiring=wiring,
+            checks=graph.checks,
+            shift_clock=slow if slow < timing.shift_clock else None,
+            hold_time=long if long > timing.hold else None,
+            findings=earlier,
+        )
+    if working := sorted(set(bench.file.chip.known_stuck) - set(graph.stuck_outputs)):
+        _log.warning(
+            f"chip.known_stuck names node {listed(working)}, which works. Nodes are now numbered "
+            "by input position, and the calibration names the stuck ones: take that key out."
+        )
     shift_clock = finding.slowed_to_hz or old.shift_clock
     return old.replace(stuck_outputs=graph.stuck_outputs, shift_clock=shift_clock), finding
 

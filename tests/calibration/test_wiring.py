@@ -141,6 +141,24 @@ def test_damage_within_one_check_is_worked_round_and_marked(damage, inferred):
     assert ("not seen" in " ".join(summary(found, "wiring"))) == bool(inferred)
 
 
+def test_a_new_wiring_keeps_the_gentle_timing_that_the_chip_needs():
+    with open_bench(BenchFile(sim={"max_shift_clock": "500kHz"})) as bench:
+        bench.apply(calibrate(bench, "shift-clock", quick=True).replace(hold_time=8e-6))
+        found = calibrate(bench, "wiring")
+    assert "superseded" in found.findings
+    assert (found.shift_clock, found.hold_time) == (400e3, 8e-6)
+
+
+def test_a_stuck_output_under_its_old_number_condemns_no_working_one(caplog):
+    order = {"input_order": list(range(31, -1, -1))}
+    file = BenchFile(chip=order | {"known_stuck": [4]}, sim=order | {"stuck_low": [4]})
+    with open_bench(file) as bench:
+        found = calibrate(bench, ["wiring", "offsets"], quick=True, min_frame_errors=50)
+    assert found.stuck_outputs == (27,)
+    assert found.findings["offsets"]["uncounted_outputs"] == [27]
+    assert "known_stuck names node 4, which works" in caplog.text
+
+
 def test_where_two_graphs_fit_neither_is_saved():
     # A node with both faults, and a dead input in each of its checks: no parity gets through it.
     beside = [int(max(check)) for check in stand_in_code().checks if FIRST in check]
