@@ -1,5 +1,7 @@
-"""Lets the suite run on a machine where Qt cannot be loaded."""
+"""Lets the suite run as a background job, and on a machine where Qt cannot be loaded."""
 
+import signal
+import threading
 from importlib import import_module
 
 
@@ -10,3 +12,9 @@ def pytest_addoption(pluginmanager):
         import_module("PyQt5.QtTest")
     except ImportError:
         pluginmanager.set_blocked("pytest-qt")
+
+
+def pytest_configure():
+    # A shell starts a background job with Ctrl-C ignored, and some tests press it.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
