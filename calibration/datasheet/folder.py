@@ -27,6 +27,7 @@ class Record(Settings):
     done: tuple[str, ...] = ()
     skipped: dict[str, str] = Field(default_factory=dict)  # each with its reason
     unusable: str | None = None  # why the chip could not be brought to decode
+    setup: dict[str, str] = Field(default_factory=dict)  # that the campaigns began with
 
 
 class Folder:

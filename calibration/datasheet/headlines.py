@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from calibration.datasheet import campaigns
 from calibration.datasheet.folder import Folder
+from calibration.procedure import listed
 from chiphost.campaign.results import PointResult
 from chiphost.inputs.quantities import format_quantity
 from chiphost.report import table
@@ -30,6 +31,7 @@ def headlines(folder: Folder) -> Iterator[Headline]:
     )
     throughput = format_quantity(last.subject.n / (last.decode_time_s or math.inf), "b/s", 3)
     yield Headline("Throughput", throughput, "coded bits over the decode time")
+    yield from _damage(folder)
     yield _rate(last, "plain Monte Carlo")
     if deep := folder.results(campaigns.DEEP):
         sound = [each for each in deep.points if each.sound and each.point != last.point]
@@ -57,6 +59,15 @@ def drift(start: PointResult, end: PointResult) -> Headline:
     return Headline(
         "Drift", "none seen", f"{counts}; a change of {allowed / before:.0%} would show"
     )
+
+
+def _damage(folder: Folder) -> Iterator[Headline]:
+    if (found := folder.calibration()) is None:
+        return
+    dead = {node for each in found.findings.values() for node in each.get("dead_inputs", ())}
+    if dead or found.stuck_outputs:
+        nodes = f"Stuck outputs: {listed(found.stuck_outputs)}. Dead inputs: {listed(sorted(dead))}"
+        yield Headline("Channels", "DAMAGED", f"{nodes}. The campaigns count their errors.")
 
 
 def _rate(result: PointResult, method: str) -> Headline:

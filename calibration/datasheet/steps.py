@@ -1,5 +1,6 @@
 """Taking a die through self-test, calibration and campaigns, from wherever it stands."""
 
+import hashlib
 from collections.abc import Callable
 
 from calibration.datasheet.campaigns import POWER, Campaign, campaigns
@@ -55,6 +56,7 @@ class Survey:
         bench, folder = self._bench, self._folder
         if found := folder.calibration():
             bench.apply(found)
+        self._require_same_setup()
         on_chip = [each for each in self._campaigns_left() if each.decoder is None]
         if on_chip:
             with bench:
@@ -64,6 +66,16 @@ class Survey:
         # The chip is safe by now, and these need only its graph.
         for campaign in [] if folder.record.unusable else self._campaigns_left():
             self._run(campaign)
+
+    def _require_same_setup(self) -> None:
+        """The page sets all campaigns side by side, as of one chip at one operating point."""
+        began, now = self._folder.record.setup, _setup(self._bench)
+        if began and began != now:
+            changed = ", ".join(name for name in began | now if began.get(name) != now.get(name))
+            raise InputError(
+                f"the campaigns in {self._folder.path} began with another {changed}: "
+                "put that back, or name a new folder"
+            )
 
     def _procedures_left(self) -> list[str]:
         if self._folder.is_behind(CALIBRATION):
@@ -125,6 +137,7 @@ class Survey:
         if obstacle := self._obstacle(campaign):
             return folder.finish(campaign.name, skipped_because=obstacle)
         self._on_step(campaign.title)
+        folder.update(setup=_setup(bench))
         keys = {"out": folder.result_file(campaign.name)} | campaign.keys(bench)
 
         def show(progress: Progress) -> None:
@@ -147,3 +160,16 @@ class Survey:
             except InputError as error:
                 return str(error)
         return None
+
+
+def _setup(bench: Bench) -> dict[str, str]:
+    """What the campaigns' numbers depend on. Ports and limits may change between runs."""
+    profile, calibration = bench.profile, bench.calibration
+    wired = profile.wiring.model_dump_json() + profile.code.to_alist()
+    return {
+        "calibration": calibration.fingerprint if calibration else "",
+        "simulated die": "" if bench.file.link else bench.rig.identities["die"],
+        "wiring": hashlib.sha256(wired.encode()).hexdigest()[:8],
+        "pin timing": profile.timing.model_dump_json(),
+        "full scale": str(profile.full_scale),
+    } | {column: str(at) for column, at in bench.start_settings().items() if at is not None}

@@ -11,6 +11,7 @@ from calibration.datasheet.headlines import drift, headlines
 from calibration.datasheet.page import write_page
 from calibration.datasheet.steps import Survey
 from chiphost import FaultError, InputError, Plan, load_results, open_bench, run_campaign
+from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.file import BenchFile
 from hil_mock.bench import MockBench
 from hil_mock.chip import DieSettings
@@ -93,6 +94,32 @@ def test_power_without_a_meter_is_marked_as_skipped(tmp_path):
             assert "skipped: the bench file has no [supply] or [meter]" in text_of(
                 write_page(folder)
             )
+
+
+def test_damage_is_a_headline_and_a_resume_mixes_nothing(tmp_path):
+    file = BenchFile(chip={"id": "die"}, sim={"stuck_low": [3]})
+    found = Calibration(chip_id="die", simulated=True, stuck_outputs=[3])
+
+    def run(file, calibration):
+        with Folder.opened(tmp_path, chip_id="die", quick=True) as folder:
+            calibration.save(folder.calibration_file)
+            survey = Survey(open_bench(file), folder)
+            for name in ["calibration", *(each.name for each in survey._campaigns_left())]:
+                if name != "curve":
+                    folder.finish(name, skipped_because="not wanted here")
+            survey.run()
+            return {each.value: each.remark for each in headlines(folder)}
+
+    assert run(file, found)["DAMAGED"].startswith("Stuck outputs: 3.")
+    limit = {"v_limit": {"min": 0, "max": 3.3, "safe": 0, "value": 1.8}}
+    for other, calibration, cause in (
+        (file, found.replace(decode_time=10e-6), "calibration"),
+        (file.replace(sim={"seed": 5}), found, "simulated die"),
+        (file.replace(bias=limit), found, "v_limit"),
+    ):
+        with pytest.raises(InputError, match=f"began with another .*{cause}"):
+            run(other, calibration)
+    assert "DAMAGED" in run(file, found)
 
 
 def test_a_chip_that_changed_between_the_two_checks_is_called_drifted():
