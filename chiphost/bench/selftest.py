@@ -201,6 +201,7 @@ def _supply_current(bench: Bench) -> Outcome:
         return "skip", "the bench file has no [supply] or [meter] table"
     amperes, watts = format_quantity(reading.amperes, "A"), format_quantity(reading.watts, "W")
     detail = f"{amperes} at {reading.volts:.4g} V, {watts}"
+    detail += ", with the core in reset" if bench.file.link else ""
     if reading.amperes < reading.current_step:
         return "warn", f"{detail}: this supply cannot resolve the chip's current; add a [meter]"
     if reading.amperes < _NO_CURRENT:

@@ -20,7 +20,7 @@ def test_a_good_bench_passes_every_check(mock_bench, capsys):
         "protocol 1",
         "round trip",
         "set to 0.74 V, reads 0.7",
-        "1.683 mW",
+        "1.07 mW, with the core in reset",
         "all 256",
         "simulated",
     ):
