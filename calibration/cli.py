@@ -93,7 +93,7 @@ def calibrate(
 
 
 def _conclude(result: "Calibration", ran: list["Procedure"], out: Path) -> None:
-    from calibration import wiring
+    from calibration.methods import wiring
     from calibration.report import write_report
 
     report = out.with_suffix(".html")

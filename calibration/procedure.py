@@ -112,6 +112,7 @@ class Procedure:
     """`summary`, `figure`, `table` and `run_in` need a calibration that holds its finding."""
 
     name: str
+    order: int  # `all` runs the lowest first
     title: str
     purpose: str
     frames: int  # roughly, with the default options

@@ -1,23 +1,15 @@
 """The one list of procedures, and `calibrate`, which runs them in order and saves after each."""
 
 import logging
+import pkgutil
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from calibration import (
-    dac,
-    equivalent_gamma,
-    full_scale,
-    memory,
-    offsets,
-    settling,
-    shift_clock,
-    tradeoff,
-    v_gamma,
-    wiring,
-)
+from calibration import methods
+from calibration.methods import offsets, wiring
 from calibration.options import Options
 from calibration.probe import NotApplicableError, Probe, Step
 from calibration.procedure import Procedure, Run, Start
@@ -33,21 +25,11 @@ from chiphost.inputs.settings import suggest
 from chiphost.link.timing import check_decode_time
 
 ALL = "all"
-PROCEDURES: dict[str, Procedure] = {
-    procedure.name: procedure
-    for procedure in (
-        wiring.PROCEDURE,
-        shift_clock.PROCEDURE,
-        memory.PROCEDURE,
-        dac.PROCEDURE,
-        offsets.PROCEDURE,
-        v_gamma.PROCEDURE,
-        full_scale.PROCEDURE,
-        equivalent_gamma.PROCEDURE,
-        settling.PROCEDURE,
-        tradeoff.PROCEDURE,
-    )
-}
+_FOUND: list[Procedure] = [
+    import_module(f"{methods.__name__}.{file.name}").PROCEDURE
+    for file in pkgutil.iter_modules(methods.__path__)
+]
+PROCEDURES = {each.name: each for each in sorted(_FOUND, key=lambda each: each.order)}
 
 _log = logging.getLogger(__name__)
 

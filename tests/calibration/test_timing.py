@@ -5,9 +5,9 @@ import math
 import pytest
 
 from calibration import calibrate
-from calibration.memory import NEGLIGIBLE
+from calibration.methods.memory import NEGLIGIBLE
+from calibration.methods.shift_clock import MARGIN
 from calibration.probe import InconclusiveError
-from calibration.shift_clock import MARGIN
 from chiphost import InputError, Plan, open_bench, run_campaign
 from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.file import BenchFile

@@ -140,6 +140,7 @@ def find_tradeoff(probe: Probe, old: Calibration) -> tuple[Calibration, Tradeoff
 
 PROCEDURE = Procedure(
     name="tradeoff",
+    order=100,
     title="BER against energy",
     purpose="The cheapest setting that reaches a target BER. It needs a meter.",
     frames=750_000,

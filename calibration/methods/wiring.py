@@ -12,9 +12,9 @@ from calibration.chains import match_chains, mean_response
 from calibration.coding import Bit, describe_coding, read_coding
 from calibration.graph import find_graph
 from calibration.health import require_decoding
+from calibration.methods.shift_clock import steady_clock
 from calibration.probe import Probe, Setting
 from calibration.procedure import Finding, Procedure, Run, listed
-from calibration.shift_clock import steady_clock
 from chiphost.arrays import F64
 from chiphost.bench.calibration_file import Calibration
 from chiphost.bench.profile import DEFAULT_DECODE_TIME
@@ -243,6 +243,7 @@ def write_profile(calibration: Calibration, out: Path) -> None:
 
 PROCEDURE = Procedure(
     name="wiring",
+    order=10,
     title="Wiring",
     purpose="The DAC's bits, the chain orders and the graph. Run this first on a new chip.",
     frames=200_000,

@@ -20,6 +20,7 @@ def find_v_gamma(probe: Probe, old: Calibration) -> tuple[Calibration, VGammaFin
 
 PROCEDURE = Procedure(
     name="v-gamma",
+    order=60,
     title="Best V_γ",
     purpose="The V_γ with the lowest BER, and the range that is as good.",
     frames=300_000,

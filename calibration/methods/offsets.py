@@ -168,6 +168,7 @@ def _crossings(
 
 PROCEDURE = Procedure(
     name="offsets",
+    order=50,
     title="Offsets",
     purpose="Each node's offset, and the trims that cancel it.",
     frames=450_000,

@@ -140,6 +140,7 @@ def _single_check_frames(probe: Probe, stuck: list[int], dead: list[int]) -> tup
 
 PROCEDURE = Procedure(
     name="gamma",
+    order=80,
     title="Equivalent γ",
     purpose="The γ of the MP model that matches each V_γ.",
     frames=90_000,

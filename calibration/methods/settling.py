@@ -99,6 +99,7 @@ def find_settling(probe: Probe, old: Calibration) -> tuple[Calibration, Settling
 
 PROCEDURE = Procedure(
     name="settling",
+    order=90,
     title="Settling",
     purpose="The shortest decode time that costs little BER.",
     frames=600_000,

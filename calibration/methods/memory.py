@@ -137,6 +137,7 @@ def _decay(points: list[Wait]) -> tuple[float | None, float | None]:
 
 PROCEDURE = Procedure(
     name="memory",
+    order=30,
     title="Frame memory",
     purpose="How much of the previous frame is left, and the hold time that removes it.",
     frames=50_000,

@@ -152,6 +152,7 @@ def find_shift_clock(probe: Probe, old: Calibration) -> tuple[Calibration, Shift
 
 PROCEDURE = Procedure(
     name="shift-clock",
+    order=20,
     title="Shift clock",
     purpose="The fastest shift clock that changes no answer, less a margin.",
     frames=80_000,

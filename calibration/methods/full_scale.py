@@ -22,6 +22,7 @@ def find_full_scale(probe: Probe, old: Calibration) -> tuple[Calibration, FullSc
 
 PROCEDURE = Procedure(
     name="full-scale",
+    order=70,
     title="Best full scale",
     purpose="The DAC range with the lowest BER.",
     frames=250_000,

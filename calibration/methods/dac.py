@@ -206,6 +206,7 @@ def _fit(node: int, response: F64, samples: float, scale: F64, wiring: Wiring) -
 
 PROCEDURE = Procedure(
     name="dac",
+    order=40,
     title="DACs",
     purpose="Each channel's gain and linearity, and any step that is not monotonic.",
     frames=270_000,

@@ -1,0 +1,1 @@
+"""One file for each calibration procedure. Its `PROCEDURE` is found without a list."""
