@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from chiphost import Plan, open_bench, run_campaign
 from chiphost.link.protocol import FRAME_BYTES
+from chiphost.model.blocks import codebook
 from chiphost.model.channel import noise_sigma
 
 _LINK_SECONDS = 10 * FRAME_BYTES / 3e6  # for one frame at 3 Mbaud
@@ -24,7 +25,7 @@ _TIGHT_DB = (10, 11.75)
 def union_bound(ebn0_db: float) -> float:
     """Of the stand-in code's BER under maximum likelihood."""
     code = open_bench().code
-    weights = code.encode(np.arange(1, 2**code.k)[:, None] >> np.arange(code.k) & 1).sum(axis=1)
+    weights = codebook(code)[1:].sum(axis=1, dtype=int)
     terms = weights * ndtr(-np.sqrt(weights) / noise_sigma(ebn0_db, code.rate))
     return float(terms.sum() / code.n)
 

@@ -22,6 +22,7 @@ from chiphost.link.identity import GATEWARE_REVISION, Identity
 from chiphost.link.protocol import LEVELS, NODES, Feature, Loopback
 from chiphost.link.stimulus import Stimulus
 from chiphost.link.timing import DEFAULT_CLOCK_HZ, MAX_CLOCK_HZ, MIN_CLOCK_HZ
+from chiphost.model.code import all_messages
 
 Status: TypeAlias = Literal["pass", "warn", "fail", "skip"]
 Outcome: TypeAlias = tuple[Status, str]
@@ -212,10 +213,10 @@ def _supply_current(bench: Bench) -> Outcome:
 def _clean_codewords(bench: Bench) -> Outcome:
     k = bench.code.k
     if k <= _MAX_MESSAGE_BITS:
-        messages = np.arange(2**k)[:, None] >> np.arange(k) & 1
+        messages = all_messages(k)
     else:
-        messages = np.random.default_rng(0).integers(0, 2, (2**_MAX_MESSAGE_BITS, k))
-    sent = bench.code.encode(messages.astype(np.uint8))
+        messages = np.random.default_rng(0).integers(0, 2, (2**_MAX_MESSAGE_BITS, k), np.uint8)
+    sent = bench.code.encode(messages)
     decoded = bench.decode(np.where(sent, -MAX_VALUE, MAX_VALUE))
     wrong = decoded != sent
     wrong[:, list(bench.profile.stuck)] = False

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from chiphost.arrays import F32, F64, U8, U32
-from chiphost.model.code import Code
+from chiphost.model.code import Code, all_messages
 from chiphost.model.decoder_settings import Decoder
 from chiphost.model.kernels import checks
 from chiphost.model.kernels.bits import pack_signs, word_count
@@ -118,4 +118,4 @@ def _usual_degrees(code: Code) -> tuple[int, int]:
 
 @lru_cache(maxsize=2)
 def codebook(code: Code) -> U8:
-    return code.encode((np.arange(2**code.k)[:, None] >> np.arange(code.k)) & 1)
+    return code.encode(all_messages(code.k))

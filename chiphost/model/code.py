@@ -184,6 +184,11 @@ class Code:
         return f"Code(n={self.n}, m={self.m}, edges={self.edges})"
 
 
+def all_messages(k: int) -> U8:
+    """Every word of k bits, as (2**k, k). Row i holds i, lowest bit first."""
+    return ((np.arange(2**k)[:, None] >> np.arange(k)) & 1).astype(np.uint8)
+
+
 def as_code(code: Code | ArrayLike) -> Code:
     if isinstance(code, Code):
         return code

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from chiphost.model.code import all_messages
 from chiphost.model.trellis.codes import ConvolutionalCode
 from chiphost.report.curves import COLOURS
 from chiphost.report.published import claims
@@ -38,12 +39,12 @@ def turbo_against_log_map(space: Workspace) -> Outcome:
 
 def tail_biting(_: Workspace) -> Outcome:
     code = ConvolutionalCode("7,5", block_length=_STAGES, tail_biting=True)
-    messages = np.arange(2**_STAGES)[:, None] >> np.arange(_STAGES) & 1
+    messages = all_messages(_STAGES)
     clean = _CLEAN_LLR * (1 - 2.0 * code.encode(messages))
     # Case 0 is the clean word; case i has coded bit i inverted.
     flips = 1 - 2 * np.eye(code.n + 1, code.n, -1)
     posterior = np.array([code.decode(clean * flip, rule="mp") for flip in flips])
-    right = (np.sign(posterior) == 1 - 2 * messages).all(axis=2)
+    right = (np.sign(posterior) == 1 - 2.0 * messages).all(axis=2)
 
     figure = Figure(figsize=(6.8, 4), layout="constrained")
     axes, stages = figure.subplots(), np.arange(1, _STAGES + 1)
