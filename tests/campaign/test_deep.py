@@ -19,7 +19,6 @@ from tests.campaign.tallies import tallies
 from tests.terminal import chiphost
 
 SHALLOW = Plan(deep=True, ebn0="3,5.1,5.5", max_frames=150_000, power=False)
-WEAK_NODE = {"input_offsets": [-12.0 * (node == 9) for node in range(32)]}
 
 
 def union_bound(ebn0_db):
@@ -51,29 +50,40 @@ def test_uncoded_bits_meet_theory():
     assert (point.stopped_by, len(point.tally.walks)) == ("precision", MIN_POPULATIONS)
 
 
+def deep_point_that_agrees_with_plain(die, **settings):
+    plan = Plan(power=False, **settings)
+    (deep,), (plain,) = (
+        run_campaign(each, bench=open_bench(BenchFile(sim=die))).points
+        for each in (plan.replace(deep=True), plan.replace(min_frame_errors=300))
+    )
+    print(die, deep.ber, plain.ber, deep.counts.frames, plain.counts.frames)
+    allowed = 3 * math.hypot(deep.relative_error, plain.relative_error)
+    assert deep.sound and abs(math.log(deep.ber.value / plain.ber.value)) < allowed
+    return deep
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("die", "ebn0"),
-    [
-        ({}, 7.5),
-        ({"message_noise": 1.5}, 7.5),
-        ({"model": "circuit"}, 7.5),
-        (WEAK_NODE, 9),
-    ],
-    ids=["default", "noisy", "circuit", "weak node"],
+    "die", [{}, {"message_noise": 1.5}, {"model": "circuit"}], ids=["default", "noisy", "circuit"]
 )
-def test_it_agrees_with_plain_monte_carlo(die, ebn0):
-    plan = Plan(ebn0=ebn0, power=False)
-    (deep,) = run_campaign(plan.replace(deep=True), bench=open_bench(BenchFile(sim=die))).points
-    (plain,) = run_campaign(
-        plan.replace(min_frame_errors=300), bench=open_bench(BenchFile(sim=die))
-    ).points
-    print(
-        die, deep.ber, plain.ber, deep.counts.frames, plain.counts.frames, floor_of(deep).nodes[:2]
+def test_it_agrees_with_plain_monte_carlo(die):
+    deep = deep_point_that_agrees_with_plain(die, ebn0=7.5)
+    assert floor_of(deep).nodes[0][1] < 0.5
+
+
+@pytest.mark.slow
+def test_it_finds_a_weak_node_that_takes_over_only_at_high_snr():
+    die = {"input_gains": [3.0 if node == 9 else 1.0 for node in range(32)]}
+    with open_bench(BenchFile(sim=die)) as bench:
+        bench.set_decode_time("10us")
+        low = bench.measure(ebn0_db=3, frames=20_000)
+    deep = deep_point_that_agrees_with_plain(die, ebn0=8.25, decode_time="10us")
+    (node, share), share_at_3_db = (
+        floor_of(deep).nodes[0],
+        low.position_errors[9] / low.frame_errors,
     )
-    allowed = 3 * math.hypot(deep.relative_error, plain.relative_error)
-    assert (floor_of(deep).nodes[0][0] == 9) == (die is WEAK_NODE)
-    assert deep.sound and abs(math.log(deep.ber.value / plain.ber.value)) < allowed
+    print(share_at_3_db, share)
+    assert node == 9 and share_at_3_db < 0.4 and share > 0.7
 
 
 def test_workers_the_mock_bench_and_a_resume_all_give_one_result(tmp_path):
