@@ -19,6 +19,10 @@ class NotSafeError(FaultError):
     """A shut-down failed, so a bias or the supply may still be live. Exit status 1."""
 
 
+class ShutDownError(FaultError):
+    """A call was cut short because someone shut the bench down. No device failed."""
+
+
 def require_extra(extra: str, *modules: str) -> None:
     """Say how to install `extra` if one of its top-level modules is missing."""
     for module in modules:

@@ -13,7 +13,7 @@ from chiphost.bench.file import BenchFile
 from chiphost.bench.live_record import LiveRecord
 from chiphost.bench.locks import lock_devices
 from chiphost.bench.sequence import PowerSequence, Stage
-from chiphost.errors import ChiphostError, FaultError, NotSafeError
+from chiphost.errors import ChiphostError, FaultError, NotSafeError, ShutDownError
 from chiphost.instruments.bias import Confirm
 from chiphost.instruments.power import SupplyTrip
 from chiphost.link.driver import Link
@@ -60,8 +60,10 @@ class Session:
             raise
 
     def refuse_if_closing(self) -> None:
+        if self.closing and self._trip:
+            raise FaultError(str(self._trip))
         if self.closing:
-            raise FaultError(str(self._trip or "the bench has been shut down"))
+            raise ShutDownError("the bench has been shut down")
 
     def ask(self, confirm: Confirm, request: str) -> bool:
         """A question can wait for ever, so it neither holds up a shut-down nor follows a signal."""

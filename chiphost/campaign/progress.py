@@ -31,7 +31,7 @@ class RunControl:
     """Lets another thread pause or stop a campaign between batches."""
 
     def __init__(self) -> None:
-        self.stopped = False
+        self.stopped = self.aborted = False
         self._going = threading.Event()
         self._going.set()
 
@@ -42,6 +42,11 @@ class RunControl:
     def stop(self) -> None:
         self.stopped = True
         self._going.set()
+
+    def abort(self) -> None:
+        """Internal: stop, for a caller that is making the bench safe. It is not powered again."""
+        self.aborted = True
+        self.stop()
 
     def pause(self) -> None:
         if not self.stopped:

@@ -16,7 +16,7 @@ from chiphost.campaign.results import PointResult
 from chiphost.campaign.source import FrameSource
 from chiphost.campaign.stopping import StoppingRule
 from chiphost.campaign.store import Store
-from chiphost.errors import FaultError, InputError
+from chiphost.errors import FaultError, InputError, ShutDownError
 
 _COMMIT_SECONDS = 0.5  # for computed frames; a device's are committed batch by batch
 
@@ -50,11 +50,16 @@ class Run:
         except BaseException as error:
             # If the disk is the cause, this fails too, and the first error says it better.
             with suppress(FaultError):
-                failed = isinstance(error, Exception)
-                self._store.commit(f"fault: {error}" if failed else "interrupted")
+                self._store.commit(self._outcome_of(error))
             raise
         else:
             self._store.commit("done")
+
+    def _outcome_of(self, error: BaseException) -> str:
+        # Whoever stops a run may also close its bench, which then refuses the next call.
+        if self._control.stopped and isinstance(error, ShutDownError | InputError):
+            return "stopped"
+        return f"fault: {error}" if isinstance(error, Exception) else "interrupted"
 
     def _run_points(self) -> None:
         raise NotImplementedError

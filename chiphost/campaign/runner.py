@@ -20,7 +20,7 @@ from chiphost.campaign.sampled_run import SampledRun
 from chiphost.campaign.source import FrameSource
 from chiphost.campaign.store import Store
 from chiphost.campaign.trellis_source import TRELLIS_DECODERS, TrellisSource
-from chiphost.errors import FaultError, InputError
+from chiphost.errors import FaultError, InputError, ShutDownError
 from chiphost.inputs.arguments import expect, expect_function
 from chiphost.inputs.settings import suggest
 from chiphost.model.decoder import RULES
@@ -60,6 +60,8 @@ def run_campaign(
             store.check_settings(source.settings, source.matrix)  # before the chip is powered
             stored = store.stored_subject
             source.info_bits = stored.info_bits if stored else source.info_bits
+            if control and control.aborted:  # reading a large file takes seconds
+                raise ShutDownError("the campaign was stopped before it began")
             with open_pool(plan) as pool, source.opened() as devices:
                 store.check_conditions(source.conditions(), mix_firmware=plan.mix_firmware)
                 subject = _subject(source, plan.label or (stored or source).label)

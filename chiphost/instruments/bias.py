@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeAlias
 
-from chiphost.errors import ChiphostError, FaultError, InputError
+from chiphost.errors import ChiphostError, FaultError, InputError, ShutDownError
 from chiphost.instruments.config import BiasChannel
 from chiphost.instruments.ni import NiCard
 from chiphost.instruments.ramp import STEP_TIME, Poll, never, ramp, wait
@@ -249,4 +249,4 @@ class ManualBias(Bias):
 
     def _write(self, volts: float) -> None:
         if not self.require_operator()(f"Set {self.name} to {volts:g} V by hand. Is it set?"):
-            raise FaultError(f"the operator did not confirm {self.name} = {volts:g} V")
+            raise ShutDownError(f"the operator did not confirm {self.name} = {volts:g} V")
