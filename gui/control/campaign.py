@@ -16,6 +16,7 @@ from chiphost.campaign.progress import Progress
 from chiphost.campaign.results import PointResult, Results, Subject
 from chiphost.campaign.runner import run_campaign
 from chiphost.campaign.store import load_results
+from chiphost.errors import FaultError
 from gui.control.station import Station
 
 State = Literal["idle", "running", "paused", "stopping", "stopped", "failed", "done"]
@@ -49,6 +50,11 @@ def axis_values(
         column: list({Point(at=at): at for at in sorted(found[column])}.values())
         for column in in_order(found)
     }
+
+
+def as_achieved(result: PointResult) -> Point:
+    """For a label, which must agree with the table where a clock has rounded a setting."""
+    return Point(**{column: result.achieved(column) for column in result.point.values()})
 
 
 def describe_sweep(axis: Axis, values: Sequence[float]) -> str:
@@ -96,6 +102,15 @@ class Campaign(QObject):
     @property
     def subject(self) -> Subject | None:
         return next((each.subject for each in reversed(self._points.values())), None)
+
+    @property
+    def swept(self) -> dict[str, list[float | None]]:
+        """The axes that tell points apart. None comes first where some points lack the axis."""
+        found: dict[str, list[float | None]] = {}
+        for column, values in self.values.items():
+            lacking = any(point.get(column) is None for point in self._points)
+            found[column] = [None, *values] if lacking else [*values]
+        return {column: values for column, values in found.items() if len(values) > 1}
 
     @property
     def active(self) -> bool:
@@ -153,6 +168,14 @@ class Campaign(QObject):
         self.started.emit(results.swept_axes())
 
     def _run(self, plan: Plan) -> Results:
+        try:
+            return self._measure(plan)
+        except FaultError:
+            if self._station.connected:  # the runner closes only a bench that it uses
+                self._station.required_bench().close()
+            raise
+
+    def _measure(self, plan: Plan) -> Results:
         station, path = self._station, Path(str(plan.out))
         bench = None if plan.decoder else station.required_bench()
         stored = read_results(path).points if path.is_file() and path.stat().st_size else []
@@ -208,7 +231,7 @@ class Campaign(QObject):
 
     def _failed(self) -> None:
         self._collect()
-        self._end("stopped" if self._station.securing else "failed")
+        self._end("stopped" if self._station.is_cut_short(self._station.error) else "failed")
 
     def _end(self, state: State) -> None:
         self._station.happened.emit(f"Campaign {state}")

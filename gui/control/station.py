@@ -19,9 +19,9 @@ from chiphost.bench.hardware import HardwareRig
 from chiphost.bench.readings import SupplyReading
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.progress import RunControl
-from chiphost.errors import ChiphostError, InputError, NotSafeError
+from chiphost.errors import ChiphostError, FaultError, InputError, NotSafeError, ShutDownError
 from chiphost.report.safe_state import safe_sentence
-from gui.control.dangers import Dangers
+from gui.control.dangers import Dangers, Site
 from gui.control.operator import Operator
 from gui.control.worker import Result, Worker
 
@@ -38,7 +38,7 @@ class Readings(NamedTuple):
 
 
 class _WatchedControl(RunControl):
-    """Keeps the read-outs live through a pause."""
+    """Keeps the bench checked, and its read-outs live, through a pause."""
 
     def __init__(self, watch: Callable[[], None]) -> None:
         super().__init__()
@@ -107,6 +107,11 @@ class Station(QObject):
     def origin(self) -> str | None:
         return None if self.simulated is None else "simulated" if self.simulated else "measured"
 
+    def is_cut_short(self, error: BaseException | None) -> bool:
+        """Whether Make safe caused this error, or will give a verdict that replaces it."""
+        own = isinstance(error, FaultError) and not isinstance(error, ShutDownError | NotSafeError)
+        return self.securing and not own
+
     def perform(
         self,
         activity: str,
@@ -123,7 +128,7 @@ class Station(QObject):
         if self.busy:
             self.failed.emit(f"Wait until this has finished: {self.activity or 'making safe'}.")
             return
-        self.activity, self.control = activity, _WatchedControl(self.watch)
+        self.activity, self.control = activity, _WatchedControl(partial(self.watch, check=True))
         control, self.error = self.control, None
         if logged:
             self.happened.emit(activity[0].upper() + activity[1:])
@@ -162,6 +167,8 @@ class Station(QObject):
             self._manual_bias_moved = False
             self.bench = open_bench(source, calibration=calibration, confirm=self._confirm)
             self.applied = self.bench.calibration
+            if self.applied:
+                self.told.emit(_calibration_sentence(self.bench, calibration))
             if not self.bench.file.link:
                 self.open()
 
@@ -205,22 +212,23 @@ class Station(QObject):
         self.set_by_hand.emit(axis.column, value)
 
     def apply_calibration(self, path: str | None) -> None:
-        def apply() -> str:
-            (bench := self.required_bench()).apply(path)
-            self.calibration, self.applied = path, bench.calibration
-            start = bench.start_settings()
-            found = (axis.describe(start[axis.column] or 0) for axis in (V_GAMMA_AXIS, DECODE_TIME))
-            done = "Removed the calibration"
-            if bench.calibration:
-                done = f"Applied the calibration {path} ({bench.calibration.fingerprint})"
-            return f"{done}: {', '.join(found)}"
+        """None goes back to the bench file's own, if it names one, as it does in a plan."""
+
+        def apply() -> None:
+            before = (bench := self.required_bench()).calibration
+            try:
+                bench.apply(path or bench.file.calibration)
+            finally:  # the bench keeps it even if the ramp to its V_γ is cut short
+                if bench.calibration is not before:
+                    self.calibration, self.applied = path, bench.calibration
+                    self.happened.emit(_calibration_sentence(bench, path))
 
         activity = "applying the calibration" if path else "removing the calibration"
-        self.perform(activity, apply, self.happened.emit, logged=False)
+        self.perform(activity, apply, logged=False)
 
     def make_safe(self, *, verify: bool = True) -> None:
         """End whatever runs and power down. `verify` also reaches devices that were not open."""
-        self.control.stop()
+        self.control.abort()
         self.safe_requested.emit()
         if self.securing:
             return
@@ -310,8 +318,7 @@ class Station(QObject):
         self.changed.emit()
 
     def _report(self, error: BaseException) -> None:
-        # A job that Make safe cut short has nothing to add to that one's verdict.
-        if isinstance(error, ChiphostError) and not self.securing:
+        if isinstance(error, ChiphostError) and not self.is_cut_short(error):
             self.failed.emit(str(error))
 
     def _secure(self, interrupted: Future[None] | None, verify: bool) -> str:
@@ -323,7 +330,7 @@ class Station(QObject):
         except ChiphostError:
             troubled = True
         rig = bench.rig if bench and isinstance(bench.rig, HardwareRig) else None
-        earlier = self.dangers.make_others_safe(but=bench.file.path if bench and rig else None)
+        earlier = self.dangers.make_others_safe(but=Site.of(bench) if bench and rig else None)
         if earlier and not rig:
             return safe_sentence(earlier, None)
         if bench is None:
@@ -335,7 +342,7 @@ class Station(QObject):
         self.dangers.look_at(bench)
         if not (verify or troubled or self.unsafe or self._manual_bias_moved):
             return "The bench is disconnected."
-        return safe_sentence(self.dangers.make_safe(rig, bench.file.path), bench.file)
+        return safe_sentence(self.dangers.make_safe(rig, Site.of(bench)), bench.file)
 
     def _secured(self, outcome: str) -> None:
         self.securing = False
@@ -354,6 +361,15 @@ class Station(QObject):
         told = isinstance(error, NotSafeError)
         self.failed.emit(str(error) if told else f"Make safe failed: {error}")
         self.changed.emit()
+
+
+def _calibration_sentence(bench: Bench, path: str | None) -> str:
+    start, done = bench.start_settings(), "Removed the calibration"
+    found = (axis.describe(start[axis.column] or 0) for axis in (V_GAMMA_AXIS, DECODE_TIME))
+    if bench.calibration:
+        name = path or bench.file.calibration
+        done = f"Applied the calibration {name} ({bench.calibration.fingerprint})"
+    return f"{done}: {', '.join(found)}"
 
 
 def _same_file(one: str | None, other: str | None) -> bool:

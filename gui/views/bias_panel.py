@@ -74,7 +74,9 @@ class BiasPanel(QWidget):
                 format_quantity(supply.amperes, "A"),
                 format_quantity(supply.watts, "W"),
             )
-            self.supply.setText(f"Supply: {supply.volts:.3f} V, {amperes}, {watts}")
+            # A meter is read between frames, even while a campaign runs.
+            state = "core idle" if bench and bench.file.link else "model, decoding"
+            self.supply.setText(f"Supply, {state}: {supply.volts:.3f} V, {amperes}, {watts}")
         else:
             self.supply.setText(f"Supply: {'no meter' if readings else NO_READING}")
 

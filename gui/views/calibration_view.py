@@ -126,7 +126,8 @@ class CalibrationView(QWidget):
         self._show_changes()
         self.report.setEnabled(found is not None)
         self.apply.setEnabled(station.ready and found is not None and found != applied)
-        self.remove.setEnabled(station.ready and applied is not None)
+        self.remove.setEnabled(station.ready and station.calibration is not None)
+        self.remove.setText("Use the bench's" if bench and bench.file.calibration else "Use none")
         self.origin.setVisible(found is not None)
         if found and self._path:
             self.origin.show_origin(found.origin)

@@ -28,6 +28,7 @@ def test_a_bias_is_set_only_within_its_limits(at_mock, mock_bench):
     assert header.readouts["Vγ"].text() == "0.850 V"
     idle_mw = 3.3e3 * mock_bench.chip.idle_current()
     assert float(header.readouts["power"].text().split()[0]) == pytest.approx(idle_mw, rel=0.01)
+    assert page.biases.supply.text().startswith("Supply, core idle: 3.300 V")
     at_mock.click(page.disconnect_button)
     assert mock_bench.is_safe
     assert row.read_back.text() == header.readouts["power"].text() == "–"

@@ -1,5 +1,8 @@
 """The Calibration page."""
 
+import pytest
+
+from chiphost import load_plan, open_bench
 from chiphost.bench.calibration_file import Calibration, load_calibration
 from chiphost.campaign.store import load_results
 
@@ -75,3 +78,33 @@ def test_another_chip_s_calibration_is_not_applied(user, folder):
     user.pick_file(folder / "other.json")
     user.click(page.apply)
     assert "is for chip 'other'" in user.message and user.station.calibration is None
+
+
+@pytest.mark.mock_bench(settings={"bias": {"v_gamma": {"ramp": "1 V/s"}}})
+def test_an_apply_that_is_cut_short_shows_as_applied(at_mock, mock_bench, folder):
+    user, page, bench = at_mock, at_mock.window.calibration_view, at_mock.station.bench
+    Calibration(chip_id=bench.chip_id, simulated=True, v_gamma=1.2).save("cal.json")
+    user.click(user.window.bench_view.connect_button)
+    user.click(page.open)
+    user.pick_file(folder / "cal.json")
+    user.click(page.apply, settle=False)
+    user.wait(lambda: mock_bench.volts["v_gamma"] > 0.74)
+    user.click(user.window.header.make_safe)
+    assert bench.profile.v_gamma == 1.2 and page.caption.text().endswith(": applied")
+    assert any("Applied the calibration" in line for line in user.log)
+
+
+def test_the_bench_file_s_own_calibration_is_logged_and_gone_back_to(user, folder):
+    page = user.window.calibration_view
+    for name, volts in ("own.json", 0.8), ("other.json", 0.9):
+        Calibration(chip_id="die-0", simulated=True, v_gamma=volts).save(name)
+    (folder / "bench.toml").write_text('calibration = "own.json"\n[sim]\n')
+    user.open_bench(folder / "bench.toml")
+    user.station.apply_calibration("other.json")
+    user.settle()
+    user.click(page.remove)
+    user.with_file("Ctrl+S", folder / "plan.toml")
+    plan = load_plan("plan.toml")
+    at_the_terminal = open_bench(plan.bench, calibration=plan.calibration).calibration
+    assert user.station.bench.calibration == at_the_terminal and not page.remove.isEnabled()
+    assert f"own.json ({at_the_terminal.fingerprint})" in user.log[0]

@@ -1,13 +1,14 @@
 """Every way out leaves the mock bench's outputs at their safe values."""
 
 import signal
+import threading
 
 import pytest
 from PyQt5.QtCore import QTimer
 
 from chiphost.bench.file import load_bench_file
 from chiphost.bench.live_record import LiveRecord
-from chiphost.campaign.store import load_results
+from chiphost.campaign.store import Store, load_results
 from gui.application import guarded
 from tests.gui.user import BY_HAND
 
@@ -42,7 +43,46 @@ def test_make_safe_cuts_short_a_call_that_hangs(at_mock, mock_bench):
     mock_bench.inject("dead-link")
     at_mock.wait(lambda: at_mock.window.header.readouts["link retries"].text() not in ("0", "–"))
     at_mock.click(at_mock.window.header.make_safe, settle=False)
-    at_mock.wait(lambda: mock_bench.is_safe)
+    at_mock.wait(lambda: mock_bench.is_safe and not at_mock.campaign.active)
+    assert load_results("run.sqlite").runs[0]["outcome"] == "stopped"
+
+
+@pytest.mark.mock_bench(settings={"bias": {"v_limit": {"ramp": "2 V/s"}}})
+def test_make_safe_does_not_hide_a_fault_that_came_first(at_mock, mock_bench):
+    at_mock.start_endless()
+    mock_bench.inject("bias-drift")
+    at_mock.wait(lambda: not at_mock.station.connected)  # on its way down
+    at_mock.click(at_mock.window.header.make_safe)
+    assert "reads back" in at_mock.message and at_mock.campaign.state == "failed"
+    assert load_results("run.sqlite").runs[0]["outcome"].startswith("fault")
+
+
+def test_the_bench_is_watched_while_a_model_s_campaign_is_paused(at_mock, mock_bench):
+    at_mock.click(at_mock.window.bench_view.connect_button)
+    at_mock.fill(decoder="model: min-sum")
+    at_mock.start_endless()
+    at_mock.click(at_mock.run.pause, settle=False)
+    at_mock.qtbot.wait(500)
+    mock_bench.inject("bias-drift")
+    at_mock.wait(lambda: "reads back" in at_mock.message)
+    assert mock_bench.is_safe
+
+
+def test_the_chip_is_not_powered_up_after_make_safe(at_mock, mock_bench, monkeypatch):
+    reading, pressed = threading.Event(), threading.Event()
+
+    def check_settings(*_):  # as slow as a large result file
+        reading.set()
+        pressed.wait(60)
+
+    monkeypatch.setattr(Store, "check_settings", check_settings)
+    at_mock.click(at_mock.run.start, settle=False)
+    at_mock.wait(reading.is_set)
+    at_mock.press("F12")
+    at_mock.qtbot.wait(100)
+    pressed.set()
+    at_mock.settle()
+    assert not any(write.volts for write in mock_bench.writes) and at_mock.message == ""
 
 
 def test_make_safe_reaches_a_bench_that_another_program_left_live(at_mock, mock_bench):
@@ -116,6 +156,17 @@ def test_only_a_successful_make_safe_clears_not_safe(at_mock, mock_bench):
     mock_bench.outputs.stuck.clear()
     at_mock.click(window.header.make_safe)  # with the simulated chip loaded
     assert mock_bench.is_safe and not station.unsafe and not window.danger.isVisible()
+
+
+def test_a_bench_file_that_has_lost_the_live_output_does_not_clear_not_safe(at_mock, mock_bench):
+    leave_unsafe(at_mock, mock_bench)
+    mock_bench.write_bench_file(mock_bench.bench_file, {"bias": {"v_limit": None}})
+    at_mock.open_bench(mock_bench.bench_file)
+    at_mock.click(at_mock.window.header.make_safe)
+    assert not mock_bench.is_safe and at_mock.window.danger.isVisible()
+    mock_bench.outputs.stuck.clear()
+    at_mock.click(at_mock.window.header.make_safe)
+    assert mock_bench.is_safe and not at_mock.window.danger.isVisible()
 
 
 def test_connecting_again_does_not_clear_not_safe(at_mock, mock_bench):
