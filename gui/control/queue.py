@@ -22,6 +22,7 @@ State = Literal["waiting", "running", "done", "stopped", "refused", "fault"]
 @dataclass(eq=False)
 class Job:
     plan: Plan
+    made_up: bool = False  # the name of its result file
     state: State = "waiting"
     duration: Duration | None = None
     problem: str = ""
@@ -35,7 +36,7 @@ class Job:
 
 class Queue(QObject):
     changed = pyqtSignal()
-    starting = pyqtSignal(object)  # a plan
+    starting = pyqtSignal(object, bool)  # a plan, and whether its file's name was made up
     failed = pyqtSignal(str)
 
     def __init__(self, station: Station, campaign: Campaign, estimates: Estimates) -> None:
@@ -60,10 +61,12 @@ class Queue(QObject):
         """A plan that names no result file gets one of its own."""
         taken = {job.out for job in self.jobs}
         out = Path(plan.out or default_result_path(plan_file))
-        if not (plan.out or plan_file):
+        # A plan file resumes its own results, unless another plan is waiting to write there.
+        awaited = {job.out for job in self.unfinished}
+        if not plan.out and (plan_file is None or out in awaited):
             names = (out.with_stem(f"{out.stem}-{number}") for number in count(len(self.jobs) + 1))
             out = next(name for name in names if name not in taken and not name.exists())
-        self.jobs.append(job := Job(plan.replace(out=out)))
+        self.jobs.append(job := Job(plan.replace(out=out), made_up=not plan.out))
         self._estimate(job)
         self.changed.emit()
 
@@ -112,7 +115,7 @@ class Queue(QObject):
                     continue
                 self.current, job.state, job.problem = job, "running", ""
                 job.ran_on = station.bench.chip_id if station.bench else ""
-                self.starting.emit(job.plan)
+                self.starting.emit(job.plan, job.made_up)
                 self._campaign.start(station.on_this_bench(job.plan))
                 return self.changed.emit()
         self._finish()
@@ -130,6 +133,8 @@ class Queue(QObject):
     def _note_outcome(self) -> None:
         """A plan that is refused is passed over. A fault needs a person, so it ends the queue."""
         job, campaign = self.current, self._campaign
+        if job and campaign.state == "stopping":  # the plan may yet end as done
+            self._halt()
         if job is None or campaign.active:
             return
         self.current = None

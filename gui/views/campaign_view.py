@@ -42,7 +42,7 @@ class CampaignView(QWidget):
         self.plots.addTab(self.shmoo, "Shmoo")
         self.plots.addTab(self.history, "History")
         self.points.table.doubleClicked.connect(lambda: self.plots.setCurrentWidget(self.history))
-        workspace.queue.starting.connect(self.form.show_plan)
+        workspace.queue.starting.connect(self.form.show_queued)
         entries = column(scrolling(self.form), self.run)
         entries.setStretch(0, 1)
         left = panel(entries)

@@ -88,6 +88,11 @@ class PlanForm(QWidget):
         self._show_more.setChecked(any(e.value is not None for e in self._more.entries.values()))
         self._check()
 
+    def show_queued(self, plan: Plan, made_up: bool) -> None:
+        self.show_plan(plan)
+        if made_up:
+            self._automatic_out = str(plan.out), self._station.source
+
     def take_settings(self, settings: Mapping[str, float]) -> None:
         """Make the plan one point of the chip, at these values of its axes, by column."""
         self.entries["decoder"].set_value(None)
@@ -100,7 +105,7 @@ class PlanForm(QWidget):
         return self._station.on_this_bench(self._valid_plan())
 
     def plan_to_queue(self) -> Plan:
-        """Without a file name that an earlier Start made up, as that run is not to be resumed."""
+        """Without a file name that Start or the queue made up, as that run is not to be resumed."""
         plan = self._valid_plan()
         is_made_up = self._automatic_out and plan.out == self._automatic_out[0]
         return plan.replace(out=None) if is_made_up else plan

@@ -1,6 +1,9 @@
 """The Queue page."""
 
-from chiphost import Plan, load_results, run_campaign
+import threading
+
+from chiphost import FaultError, Plan, load_results, run_campaign
+from chiphost.campaign.store import Store
 from tests.gui.user import counts_of
 
 ENDLESS = {"min_frame_errors": "0", "max_frames": "1e12"}
@@ -96,3 +99,49 @@ def test_a_refused_plan_is_passed_over_but_a_fault_ends_the_night(at_mock, mock_
     states = [each.partition(":")[0] for each in rows(user)["state"]]
     assert states == ["refused", "refused", "fault", "waiting"]
     assert "reads back" in user.message and mock_bench.is_safe
+
+
+def test_stop_ends_the_queue_even_if_its_plan_has_just_finished(user, folder, monkeypatch):
+    finished, pressed = threading.Event(), threading.Event()
+
+    def lingering(*arguments, **options):  # as while the biases ramp down
+        results = run_campaign(*arguments, **options)
+        finished.set()
+        pressed.wait(60)
+        return results
+
+    monkeypatch.setattr("gui.control.campaign.run_campaign", lingering)
+    enqueue(user, ebn0="2", out="a")
+    enqueue(user, out="b")
+    user.press("Ctrl+F5")
+    user.wait(finished.is_set)
+    user.press("F7")
+    pressed.set()
+    user.wait(lambda: not user.window.workspace.queue.running)
+    user.settle()
+    assert rows(user)["state"] == ["done", "waiting"]
+
+
+def test_a_made_up_name_is_not_used_twice(user, folder):
+    enqueue(user, ebn0="2")
+    run_to_the_end(user)
+    enqueue(user, seed="2")  # into the form, which shows the plan that has run
+    for seed in 3, 4:
+        Plan(ebn0=2, seed=seed).save("plan.toml")
+        user.click(user.window.queue_view.add_file)
+        user.pick_file(folder / "plan.toml")
+    run_to_the_end(user)
+    assert rows(user)["state"] == ["done"] * 4
+    seeds = [load_results(name).subject.settings["seed"] for name in rows(user)["result file"]]
+    assert seeds == [1, 2, 3, 4] and rows(user)["result file"][2] == "plan.sqlite"
+
+
+def test_a_fault_in_a_model_s_plan_powers_the_chip_down(at_mock, mock_bench, monkeypatch):
+    def commit(*_):
+        raise FaultError("the disk is full")
+
+    monkeypatch.setattr(Store, "commit", commit)
+    at_mock.click(at_mock.window.bench_view.connect_button)
+    at_mock.window.workspace.queue.add(Plan(decoder="min-sum", ebn0=2))
+    run_to_the_end(at_mock)
+    assert "the disk is full" in at_mock.message and mock_bench.is_safe
