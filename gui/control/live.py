@@ -1,6 +1,7 @@
 """The live stream on the device thread, and its samples on the GUI thread."""
 
 from collections import deque
+from collections.abc import Mapping
 from functools import partial
 
 from PyQt5.QtCore import QObject, Qt, pyqtSignal
@@ -14,6 +15,12 @@ from gui.control.trend import Trend
 _FIRST_EBN0 = 5.0
 _WORTH_LOGGING = 1.0  # seconds at one setting; a knob on its way passes faster
 _TIMED_SECONDS = 0.5  # of playing, for a fair figure of its speed
+
+
+def describe_conditions(sample: LiveSample) -> str:
+    settings = [axis_of(name).describe(value) for name, value in sample.settings.items()]
+    facts = sample.conditions.phrases()
+    return ", ".join([*settings, facts["graph"], facts["calibration"]])
 
 
 class Live(QObject):
@@ -30,6 +37,7 @@ class Live(QObject):
         self.ebn0 = _FIRST_EBN0
         self._inbox: deque[LiveSample] = deque()
         self._runs = 0
+        self._noted: dict[str, float | None] = {}  # each knob, as the log and the form know it
         self._of_bench: object = None
         self._arrived.connect(self._collect, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         station.changed.connect(self._follow_bench)
@@ -44,6 +52,7 @@ class Live(QObject):
             station.required_bench(), ebn0_db=self.ebn0, seed=self._runs
         )
         self.sample = None
+        self._noted = station.required_bench().settings() | {EBN0.column: self.ebn0}
         play = partial(self._play, stream)
         station.perform("playing live", play, self._end, otherwise=self._end)
         self.changed.emit()
@@ -83,20 +92,26 @@ class Live(QObject):
     def _take(self, sample: LiveSample) -> None:
         last, station = self.sample, self._station
         if last is None:
-            station.happened.emit(f"Live at {sample.point}")
+            self._note_knobs(sample.point.values())
+            station.happened.emit(f"Live at {describe_conditions(sample)}")
         elif sample.first != last.first:
             self._log_count(last)
-            for column, value in sample.point.values().items():
-                if value != (was := last.point.values().get(column, value)):
-                    if column == EBN0.column:
-                        station.happened.emit(f"Live: Eb/N0 from {was:g} to {value:g} dB")
-                    else:
-                        station.note_hand_setting(axis_of(column), was, value)
+            self._note_knobs(sample.point.values())
         self.sample = sample
         self.ebn0 = sample.point.ebn0_db
         self.trend.add(sample)
         if sample.elapsed_s > _TIMED_SECONDS:
             station.frames_per_s = sample.counts.frames / sample.elapsed_s
+
+    def _note_knobs(self, settings: Mapping[str, float | None]) -> None:
+        for column, value in settings.items():
+            was, self._noted[column] = self._noted.get(column), value
+            if was is None or value is None or value == was:
+                continue
+            if column == EBN0.column:
+                self._station.happened.emit(f"Live: Eb/N0 from {was:g} to {value:g} dB")
+            else:
+                self._station.note_hand_setting(axis_of(column), was, value)
 
     def _log_count(self, sample: LiveSample) -> None:
         if sample.elapsed_s < _WORTH_LOGGING:
@@ -106,13 +121,16 @@ class Live(QObject):
         rate = f"{value:.2e} ({interval})" if value else f"< {high:.1e}"
         failed = f"{counts.frame_errors:,} failed of {counts.frames:,} frames"
         found = ", ".join(filter(None, [f"BER {rate}", failed, sample.corner]))
-        self._station.happened.emit(f"Live at {sample.point}: {found}")
+        self._station.happened.emit(f"Live at {describe_conditions(sample)}: {found}")
 
     def _end(self, _: None = None) -> None:
         self._collect()
         if self.sample:
             self._log_count(self.sample)
-        self._station.happened.emit("Live stopped")
+        station = self._station
+        if station.connected and not station.securing:  # a ramp goes on to its end after Stop
+            self._note_knobs(station.required_bench().settings())
+        station.happened.emit("Live stopped")
         self.stream = None
         self.changed.emit()
 

@@ -28,14 +28,14 @@ class Step(NamedTuple):
 class Trend:
     def __init__(self) -> None:
         self.steps: deque[Step] = deque(maxlen=_MOST_STEPS)
-        self.changes: deque[float] = deque(maxlen=_MOST_STEPS)  # when a knob took effect
+        self.changes: deque[float] = deque(maxlen=_MOST_STEPS)  # of a knob or the calibration
         self._last: LiveSample | None = None
         self._growing: Counts | None = None  # the frames of the last step, while it takes more
 
     def add(self, sample: LiveSample) -> None:
         last, self._last = self._last, sample
         goes_on = last is not None and sample.counts.frames > sample.batch.frames
-        if last and sample.point != last.point:
+        if last and (sample.point, sample.conditions) != (last.point, last.conditions):
             self.changes.append(sample.time - sample.elapsed_s)
         if goes_on and self._growing:
             started, counts = self.steps.pop().started, self._growing + sample.batch

@@ -5,10 +5,11 @@ from functools import partial
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFrame, QGridLayout, QWidget
 
-from chiphost.bench.axes import EBN0, axis_of
+from chiphost.bench.axes import EBN0
 from chiphost.bench.bench import Bench
 from chiphost.campaign.live import LiveSample, LiveStream
 from chiphost.campaign.statistics import Estimate
+from gui.control.live import describe_conditions
 from gui.control.workspace import Workspace
 from gui.parts.basics import (
     STRETCH,
@@ -155,15 +156,14 @@ class LiveView(QWidget):
         texts = _rate(sample.fer), f"{counts.frame_errors:,}", f"{counts.frames:,}"
         for name, text in zip(_FIGURES, (*texts, f"{minutes}:{seconds:02}"), strict=True):
             self.figures[name].setText(text)
-        settings = [axis_of(name).describe(value) for name, value in sample.settings.items()]
-        facts = sample.conditions.phrases()
-        self.conditions.setText(", ".join([*settings, facts["graph"], facts["calibration"]]))
+        self.conditions.setText(describe_conditions(sample))
 
     def _take(self) -> None:
-        """The knobs while it plays, and afterwards the settings of the figure on show."""
+        """The knobs or, once a shut-down has reset them, the settings of the figure on show."""
         bench, sample = self._station.required_bench(), self._live.sample
         turned = {axis.column: self.knobs[axis.name].value for axis in LiveStream(bench).axes}
-        settings = sample.point.values() if sample and not self._live.stream else turned
+        is_down = not (self._live.stream or self._station.connected)
+        settings = sample.point.values() if sample and is_down else turned
         self._taken = {name: at for name, at in settings.items() if at is not None}
         self._live.stop()
         self._hand_over()

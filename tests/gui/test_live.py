@@ -8,6 +8,7 @@ from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtWidgets import QStyle, QStyleOptionSlider
 
 from chiphost import LiveStream, open_bench
+from chiphost.bench.calibration_file import Calibration
 from gui.control.trend import LONGEST_SPAN, Trend
 from tests.gui.user import BY_HAND
 
@@ -108,6 +109,46 @@ def test_make_safe_cuts_into_a_ramp(at_mock, mock_bench):
     assert max(each.volts for each in mock_bench.writes if each.name == "v_limit") < 3.2
     assert page.start.isEnabled() and not page.knobs["v_limit"].isEnabled()
     assert page.ber.property("role") == "stale figure" and page.knobs["v_limit"].value == 2
+
+
+@pytest.mark.mock_bench(settings={"bias": {"v_gamma": {"ramp": "1 V/s"}}})
+def test_a_knob_is_noted_although_no_frame_preceded_or_followed_it(at_mock, mock_bench):
+    user, page, form = at_mock, at_mock.window.live_view, at_mock.view.form
+    user.press("F8")
+    user.enter(page.knobs["v_limit"].entry, "1.5")  # while it connects
+    shown(user, 0, bias_v_limit=1.5)
+    user.enter(page.knobs["v_gamma"].entry, "1.2")
+    user.wait(lambda: mock_bench.volts["v_gamma"] > 0.74)
+    user.click(page.stop)  # in the ramp
+    assert mock_bench.volts["v_gamma"] == 1.2
+    assert (form.plan.sweep, form.plan.v_gamma) == ({"v_limit": (1.5,)}, (1.2,))
+    assert sum("by hand" in line for line in user.log) == 2
+
+
+def test_a_calibration_between_two_plays_is_taken_over_and_marked(user):
+    page, _ = play(user)
+    live, chip = user.window.workspace.live, user.station.bench.chip_id
+    user.click(page.stop)
+    for name, found in {"a.json": {"v_gamma": 0.8}, "b.json": {"trims": (1,) * 32}}.items():
+        Calibration(chip_id=chip, simulated=True, **found).save(name)
+    user.station.apply_calibration("a.json")
+    user.settle()
+    user.click(page.take)
+    assert user.view.form.plan.v_gamma == (page.knobs["v_gamma"].value,) == (0.8,)
+    user.station.apply_calibration("b.json")  # which moves no knob from where it played
+    user.settle()
+    play(user)
+    assert len(live.trend.changes) == 1
+
+
+def test_a_logged_count_has_the_conditions_that_the_page_shows(user, monkeypatch):
+    monkeypatch.setattr("gui.control.live._WORTH_LOGGING", 0)
+    page, _ = play(user)
+    user.enter(page.knobs["decode_time"].entry, "200 ns")
+    shown(user, decode_time_s=200e-9)
+    user.click(page.stop)
+    assert f"Live at {page.conditions.text()}: BER {page.ber.text()} " in user.log[-2]
+    assert "208.3 ns" in user.log[-2] and "stand-in graph, calibration: none" in user.log[-2]
 
 
 def test_make_safe_ends_it_on_the_simulated_chip(user):
