@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, QRectF
-from PyQt5.QtWidgets import QComboBox
+from PyQt5.QtGui import QFontDatabase
+from PyQt5.QtWidgets import QComboBox, QPlainTextEdit
 
 from chiphost.campaign.results import PointResult
 from chiphost.report import table
-from gui.control.campaign import Campaign
+from chiphost.report.error_floor import floor_lines
+from gui.control.campaign import Campaign, as_achieved
 from gui.parts.axes import Ticks, log_ticks, plot_area, power_of_ten
 from gui.parts.basics import Text, column, row
 from gui.parts.layout_memory import remember
@@ -43,7 +45,14 @@ class ErrorMap(Page):
         self._bar.axis.setTextPen(self._area.getAxis("left").textPen())
         self._bar.axis.setWidth(56)
         self._area.scene().sigMouseMoved.connect(self._hover)
-        self.setLayout(column(row(self.scale, self.note), self._area, margin=6))
+        self.floor = QPlainTextEdit()  # in the map's place, after splitting
+        self.floor.setReadOnly(True)
+        self.floor.setAccessibleName("Error floor")
+        font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+        font.setPointSize(self.font().pointSize())
+        self.floor.setFont(font)
+        self.floor.hide()
+        self.setLayout(column(row(self.scale, self.note), self._area, self.floor, margin=6))
         campaign.updated.connect(self.refresh)
 
     def draw(self) -> None:
@@ -54,6 +63,7 @@ class ErrorMap(Page):
         width = len(points[0].counts.position_errors) if points else 0
         self._points = points[-max(_MAX_CELLS // max(width, 1), 1) :] if width else []
         self._area.plotItem.setVisible(bool(self._points))
+        self._draw_floor()
         self._describe()
         if not self._points:
             return
@@ -85,6 +95,17 @@ class ErrorMap(Page):
         nodes = [[(node, str(node)) for node in range(width)]]
         self._area.getAxis("bottom").setTicks(nodes if width <= _NAMED_NODES else None)
 
+    def _draw_floor(self) -> None:
+        points = self._campaign.points
+        lines = list(floor_lines(points)) if any(each.tally for each in points) else []
+        text = "\n".join([table.caption(points), *lines]) if lines else ""
+        if text != self.floor.toPlainText() and (bar := self.floor.verticalScrollBar()):
+            scrolled = bar.value()
+            self.floor.setPlainText(text)
+            bar.setValue(scrolled)
+        self.floor.setVisible(bool(lines))
+        self._area.setVisible(not lines)
+
     def _describe(self) -> None:
         left_out = len(self._campaign.points) - len(self._points)
         if not self._points:
@@ -98,7 +119,7 @@ class ErrorMap(Page):
         place, node = round(at.y()), round(at.x())
         self._describe()
         if 0 <= place < len(self._points):
-            point, counts = self._points[place].point, self._points[place].counts
+            point, counts = as_achieved(self._points[place]), self._points[place].counts
             if 0 <= node < len(counts.position_errors):
                 wrong = counts.position_errors[node]
                 self.note.setText(f"{point}: node {node} wrong in {wrong:,} of {counts.frames:,}")

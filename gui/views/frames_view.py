@@ -11,6 +11,7 @@ from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult
 from chiphost.model.counts import FailedFrame
 from chiphost.model.decoder import RULES
+from gui.control.campaign import as_achieved
 from gui.control.replays import REPLAYS, Replayed, replay_on_chip, replay_on_reference
 from gui.control.workspace import Workspace
 from gui.parts import basics
@@ -86,7 +87,8 @@ class FramesView(Page):
         if listed[: len(self._listed)] != self._listed:
             self.point.clear()
         self._listed = listed
-        self.point.addItems([str(each) for each in listed[self.point.count() :]])
+        added = listed[self.point.count() :]
+        self.point.addItems([str(as_achieved(self._results[each])) for each in added])
         self.point.blockSignals(False)
         self._list_frames()
 

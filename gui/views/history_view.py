@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from gui.control.campaign import Campaign
+from gui.control.campaign import Campaign, as_achieved
 from gui.parts.basics import Text, column, one_line_note, row, set_role
 from gui.parts.page import Page
 from gui.parts.reading_choice import ReadingChoice
@@ -67,8 +67,8 @@ class HistoryView(Page):
             return
         rates = [Level(start, end, *result.estimates(s)[0]) for start, end, s in placed]
         self.ber.draw(rates, span=span, mean=Level(*span, result.ber.value))
-        swept = [axis for axis, values in self._campaign.values.items() if len(values) > 1]
-        self.title.setText(f"{result.point.describe(swept)} ({result.subject.origin})")
+        where = as_achieved(result).describe(self._campaign.swept)
+        self.title.setText(f"{where} ({result.subject.origin})")
         verdict = "Splitting is not tested for drift." if result.tally else _VERDICTS[result.stable]
         self.verdict.setText(verdict if timed else "No times were stored with it.")
         set_role(self.verdict, "problem" if result.stable is False else "note")

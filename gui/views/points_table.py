@@ -46,8 +46,7 @@ class PointsTable(Page):
             self.table.show_records([], [], lambda *_: "")
             return
         self.origin.show_origin(points[0].subject.origin)
-        values = self._campaign.values
-        swept = [axis for axis in values if len(values[axis]) > 1]
+        swept = list(self._campaign.swept)
         outline = self._campaign.path, points[0].subject, len(points), points[-1].conditions
         if outline != self._outline:  # the caption looks at every axis of every point
             self._outline, self._axes = outline, swept[::-1] or table.shown_axes(points)

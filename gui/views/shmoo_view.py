@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from chiphost.bench.axes import axis_of
+from chiphost.bench.axes import Axis, axis_of
 from chiphost.campaign.point import Point
 from chiphost.campaign.results import PointResult
 from chiphost.errors import InputError
@@ -17,6 +17,7 @@ from chiphost.report.curves import mark_of
 from chiphost.report.plot import FORMATS, save_figure
 from chiphost.report.shmoo import SIGN_MEANINGS, Cell, check_limit
 from chiphost.report.shmoo_figure import shmoo_figure
+from gui.control.campaign import as_achieved
 from gui.control.workspace import Workspace
 from gui.parts.basics import (
     STRETCH,
@@ -40,7 +41,7 @@ class ShmooView(Page):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace, self._campaign = workspace, workspace.campaign
-        self._swept: dict[str, list[float]] = {}
+        self._swept: dict[str, list[float | None]] = {}
         self._slice: list[PointResult] = []
         self._hint = self._limit_problem = ""
         self._pointed: Point | None = None
@@ -73,8 +74,8 @@ class ShmooView(Page):
         self._campaign.point_chosen.connect(self.refresh)
 
     def draw(self) -> None:
-        values, grid = self._campaign.values, self.grid
-        self._offer({name: each for name, each in values.items() if len(each) > 1})
+        grid = self.grid
+        self._offer(self._campaign.swept)
         usable = len(self._swept) >= 2
         self._bar.setEnabled(usable)
         grid.notice, self._hint = "" if usable else _TOO_FEW_AXES, ""
@@ -92,7 +93,11 @@ class ShmooView(Page):
                 widget.setVisible(name in self._swept and name not in (x, y))
         self._slice = points
         for name in self._swept.keys() - {x, y}:
-            places, wanted = self._places(name, points), self.slices[name].currentIndex()
+            box, axis = self.slices[name], axis_of(name)
+            places, wanted = self._places(name, points), box.currentIndex()
+            if axis.control and axis.control.achieved:
+                for place, value in enumerate(self._achieved(name, points)):
+                    box.setItemText(place, _text(axis, value, with_unit=True))
             self._slice = [each for each in self._slice if places[each.point.get(name)] == wanted]
         across, up = self._places(x, self._slice), self._places(y, self._slice)
         placed = (((across[p.point.get(x)], up[p.point.get(y)]), p) for p in self._slice)
@@ -125,24 +130,27 @@ class ShmooView(Page):
         return problem
 
     def _places(self, name: str, points: Sequence[PointResult]) -> dict[float | None, int]:
-        """Of each value that the points have, along this axis; -1 for a point that lacks it."""
+        """Of each value that the points have, along this axis; -1 if it is not on it."""
         known = {Point(at=value): place for place, value in enumerate(self._swept[name])}
         return {at: known.get(Point(at=at), -1) for at in {each.point.get(name) for each in points}}
 
     def _side(self, name: str) -> Side:
-        """Each value as the bench achieved it, once that is known."""
-        axis, places = axis_of(name), self._places(name, self._slice)
-        achieved = {places[each.point.get(name)]: each.achieved(name) for each in self._slice}
-        values = enumerate(self._swept[name])
-        return Side(axis.heading, [axis.cell(achieved.get(at) or value) for at, value in values])
+        axis = axis_of(name)
+        return Side(axis.heading, [_text(axis, each) for each in self._achieved(name, self._slice)])
 
-    def _offer(self, swept: dict[str, list[float]]) -> None:
+    def _achieved(self, name: str, points: Sequence[PointResult]) -> list[float | None]:
+        """Each value as the bench achieved it, once that is known."""
+        places = self._places(name, points)
+        achieved = {places[each.point.get(name)]: each.achieved(name) for each in points}
+        return [achieved.get(at) or value for at, value in enumerate(self._swept[name])]
+
+    def _offer(self, swept: dict[str, list[float | None]]) -> None:
         if swept == self._swept:
             return
         self._swept = swept
         widest = sorted(swept, key=lambda name: -len(swept[name]))
         chosen = [self.x_axis.currentData(), self.y_axis.currentData()]
-        if not set(chosen) <= set(swept):
+        if len(set(chosen) & set(swept)) < 2:
             chosen = [*widest, None, None][:2]
         for box, name in zip((self.x_axis, self.y_axis), chosen, strict=True):
             _refill(box, [(axis_of(each).symbol, each) for each in swept], name)
@@ -154,10 +162,9 @@ class ShmooView(Page):
                 self.slices[name].setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
                 self.slices[name].currentIndexChanged.connect(self.refresh)
                 self._slice_row.addLayout(row(self._slice_labels[name], self.slices[name]))
-            unit = "" if axis.logarithmic else f" {axis.unit_text}".rstrip()
             first = next((each.point.get(name) for each in self._campaign.points), None)
             kept = self.slices[name].currentData()
-            items = [(axis.cell(value) + unit, value) for value in values]
+            items = [(_text(axis, value, with_unit=True), value) for value in values]
             _refill(self.slices[name], items, kept if kept in values else first)
         for name in self.slices:
             self.slices[name].hide()
@@ -174,7 +181,7 @@ class ShmooView(Page):
         if cell and not self._limit_problem:
             result = cell.result
             rate, interval = (table.RATE_CELLS[name](result) for name in ("BER", "BER, 95 %"))
-            where = result.point.describe(self._swept)
+            where = as_achieved(result).describe(self._swept)
             text = f"{where}: BER {rate} (95 %: {interval}), {result.counts.frames:,} frames"
         self.note.setText(text)
         self.note.setToolTip(as_tip(self._hint))
@@ -188,6 +195,13 @@ class ShmooView(Page):
         x, y = self.x_axis.currentData(), self.y_axis.currentData()
         figure = partial(shmoo_figure, self._slice, x=x, y=y, limit=self.grid.limit)
         self._workspace.write(path, lambda: save_figure(figure(), path))
+
+
+def _text(axis: Axis, value: float | None, *, with_unit: bool = False) -> str:
+    if value is None:
+        return "default"
+    unit = axis.unit_text if with_unit and not axis.logarithmic else ""
+    return f"{axis.cell(value)} {unit}".rstrip()
 
 
 def _refill(box: QComboBox, items: Sequence[tuple[str, object]], chosen: object) -> None:

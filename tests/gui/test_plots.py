@@ -10,6 +10,7 @@ from PyQt5.QtWidgets import QLabel
 from chiphost.campaign.plan import Plan
 from chiphost.campaign.runner import run_campaign
 from chiphost.model.code import Code
+from chiphost.report.error_floor import floor_lines
 from tests.gui.user import User
 
 MARKUP = "<h1>a & <img src=x>"
@@ -109,6 +110,10 @@ def test_weighted_errors_stay_off_the_error_map(user, choice, method):
     user.settle()
     assert user.view.error_map.image.image is None
     assert "plain Monte Carlo" in user.view.error_map.note.text()
+    floor, lines = user.view.error_map.floor, list(floor_lines(user.campaign.points))
+    assert floor.isVisible() == bool(lines) == (choice == "deep")
+    assert floor.toPlainText().splitlines()[1:] == lines
+    assert floor.toPlainText().startswith("SIMULATED") == bool(lines)
 
 
 def test_labels_stay_text(user, folder):

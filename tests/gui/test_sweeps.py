@@ -108,6 +108,35 @@ def test_the_shmoo_is_sliced_judged_and_exported(at_mock, folder):
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_an_axis_that_only_some_points_have_tells_them_apart(user):
+    page = user.view.shmoo
+    user.go_to(page.grid)
+    user.measure(ebn0="2, 3", v_gamma="0.7, 0.8")
+    user.measure(mismatch="4")
+    assert user.table["mismatch"] == [""] * 4 + ["4"] * 4
+    for text, mismatch in ("default", None), ("4", 4):
+        user.select(page.slices["mismatch"], text)
+        assert [cell.result.point.mismatch for cell in page.grid.cells.values()] == [mismatch] * 4
+
+
+def test_the_shmoo_has_two_axes_after_a_campaign_with_one(user):
+    page = user.view.shmoo
+    user.go_to(page.grid)
+    user.measure(ebn0="2, 3")
+    user.measure(v_gamma="0.74, 0.8")
+    assert len(page.grid.cells) == 4
+
+
+def test_a_slice_and_a_point_are_named_by_the_time_achieved(user):
+    page = user.view.shmoo
+    user.go_to(page.grid)
+    user.measure(ebn0="2, 3", v_gamma="0.7, 0.8", decode_time="200 ns, 1 us")
+    assert page.slices["decode_time_s"].currentText() == user.table["decode time"][0] == "208.3 ns"
+    user.go_to(user.view.history.title)
+    user.click_row(user.view.points.table, 0)
+    assert "208.3 ns" in user.view.history.title.text()
+
+
 def test_the_table_sorts_by_value_keeps_its_selection_and_copies(user):
     user.measure(ebn0="1, 6", decode_time="2.5 us, 833 ns, 10 us")
     table = user.view.points.table
