@@ -20,9 +20,11 @@ from chiphost.inputs.files import (
 MAX_TABLE_BYTES = 64 * MEGABYTE
 MAX_CELLS = 5_000_000  # of a workbook, whose empty cells take no room in its file
 
-_NUMBER = re.compile(
-    r"'?[-+−–]?(\d+([.,]\d+|\.)?|[.,]\d+)([eEdD][-+−–]?\d+)?\s*(%|dB|[nuµμmkM]?(s|V|Hz))?"
-)
+UNCOMPUTED = "#UNCOMPUTED!"  # in place of a formula that Excel has never worked out
+
+_UNIT = "%|dB|[nuµμmkM]?(s|V|Hz)"
+_NUMBER = re.compile(rf"'?[-+−–]?(\d+([.,]\d+|\.)?|[.,]\d+)([eEdD][-+−–]?\d+)?\s*({_UNIT})?")
+_LITERAL = r'"[^"]*"|\\.'  # text in one of Excel's number formats
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%(?![,;\t]))[#% ]*")  # not a cell like #DIV/0!
 _RULER = re.compile(r"[-=+|:_*\s]*")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -137,13 +139,16 @@ def _workbook(data: bytes, path: PathLike) -> list[Sheet]:
         check_archive(data, max_bytes=4 * MAX_TABLE_BYTES)
         with warnings.catch_warnings(action="ignore"):  # of styles, which do not matter here
             book: Any = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for page in book.worksheets:
+            formulas: Any = load_workbook(io.BytesIO(data), read_only=True)
+            for page, source in zip(book.worksheets, formulas.worksheets, strict=True):
                 page.reset_dimensions()  # some programs declare too small a size
+                source.reset_dimensions()
                 rows = []
-                for number, cells in enumerate(page.iter_rows(), 1):
+                pairs = zip(page.iter_rows(), source.iter_rows(), strict=True)
+                for number, (cells, typed) in enumerate(pairs, 1):
                     if (room := room - len(cells) - 1) < 0:
                         raise InputError(f"it has over {MAX_CELLS:,} cells")
-                    rows.append(Row(number, [_cell_text(cell) for cell in cells]))
+                    rows.append(Row(number, list(map(_cell_text, cells, typed))))
                 if any(row.filled for row in rows):
                     sheets.append(Sheet(page.title, rows))
     except Exception as error:  # openpyxl names no set of errors for a damaged file
@@ -152,9 +157,14 @@ def _workbook(data: bytes, path: PathLike) -> list[Sheet]:
     return [sheets[0]._replace(name="")] if len(sheets) == 1 else sheets
 
 
-def _cell_text(cell: Any) -> str:
-    if cell.value is None:
-        return ""
-    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-        return f"{cell.value * 100:.15g}%"  # as Excel shows it: it stores 8 % as 0.08
+def _cell_text(cell: Any, typed: Any) -> str:
+    if cell.value is None:  # a script that writes a formula leaves it without a value
+        return UNCOMPUTED if typed.data_type == "f" and cell.data_type == "n" else ""
+    if type(cell.value) in (int, float):
+        if "%" in re.sub(_LITERAL, "", cell.number_format):
+            return f"{cell.value * 100:.15g}%"  # as Excel shows it: it stores 8 % as 0.08
+        literals = re.findall(_LITERAL, cell.number_format.partition(";")[0])
+        unit = re.sub(r'["\\ ]', "", "".join(literals))
+        if re.fullmatch(_UNIT, unit):
+            return f"{cell.value} {unit}"
     return " ".join(str(cell.value).split())

@@ -1,6 +1,7 @@
 """Error-rate curves from a table that a spreadsheet or another program saved."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from chiphost.errors import InputError
 from chiphost.inputs.files import PathLike
 from chiphost.inputs.tables import Sheet, readings_of
 from chiphost.report.curves import Curve, Mark, x_axis
-from chiphost.report.outside.headings import Role
+from chiphost.report.outside.headings import Role, classify
 from chiphost.report.outside.points import Point, Remarks, TableReader, account_for
 from chiphost.report.outside.series import (
     HINT,
@@ -81,7 +82,7 @@ def read_outside_curves(
                 _log.warning(remark)
             return _told_apart(curves)
         if any(reader.found_headings for reader in readers):
-            wanted = " or ".join(measures).upper()
+            wanted = " or ".join(map(str.upper, measures))
             raise InputError("; ".join([f"{path} has no {wanted} values to read", *remarks]))
     raise (refusals or [_no_headings(path, axis, measures)])[0]
 
@@ -121,7 +122,9 @@ class _SheetReader:
         wanted = [each for each in found if self._measure(each) in self._measures]
         for each in wanted:
             if each.rate.is_scaled:
-                self.remarks.notes.append(f"column {each.rate} is scaled, and is not a plain rate")
+                self.remarks.notes.append(
+                    f"column {each.rate} is scaled, or may be: give plain rates"
+                )
         wanted = [each for each in wanted if not each.rate.is_scaled]
         if not wanted:
             reason = f"no headings above give both {self._x.symbol} and {self._measures[0].upper()}"
@@ -129,23 +132,27 @@ class _SheetReader:
             return
         reader = TableReader(table, self._x, self.remarks, spaced=self._sheet.spaced)
         rates = Counter(map(self._measure, wanted))
+        mixed = len({each.rate.qualifier for each in found}) > 1
         used = []
         for series in wanted:
             measure = self._measure(series)
-            self._note_assumptions(series, measure)
-            has_heading = series.rate.measure and rates[measure] > 1 and not series.title
-            heading = series.rate.heading or f"column {series.rate}" if has_heading else ""
+            self._note_assumptions(table, series, measure)
+            says_more = series.rate.qualifier not in re.sub(r"[\W_]", "", series.title.lower())
+            has_heading = (rates[measure] > 1 and not series.title) or (mixed and says_more)
+            heading = series.rate.heading or f"column {series.rate}"
             curves = reader.curves(series)
             used += [series] if curves else []
-            sections = len({name.section for name in curves}) > 1
+            sections = Counter(names for names, _ in {(n.names, n.section) for n in curves})
             for name, points in curves.items():
-                title = self._title(table)
-                section = (name.section or title) if sections else ""
-                names = name.names or (series.title or section or self._stem,)
-                label = ", ".join(filter(None, [*names, heading, *name.conditions]))
+                section = (name.section or table.title) if sections[name.names] > 1 else ""
+                names = [*name.names, section] if name.names else [series.title, section]
+                parts = [*filter(None, names)] or [self._stem]
+                parts += [heading] if has_heading and not _is_plain_y(series) else []
+                label = ", ".join([*parts, *name.conditions])
                 for run in self._runs(points):
                     places = f"column {series.rate.place + 1}", f"from line {run[0].line}"
-                    whereabouts = self._sheet.name, title, series.rate.heading, *places
+                    titles = table.title, name.section or run[0].caption, series.rate.heading
+                    whereabouts = self._sheet.name, *titles, *places
                     ordered = sorted(run, key=lambda point: point.x)
                     yield OutsideCurve(label, measure, ordered, whereabouts)
         reader.account(used)
@@ -153,10 +160,17 @@ class _SheetReader:
     def _measure(self, series: Series) -> str:
         return series.rate.measure or self._measures[0]
 
-    def _title(self, table: Table) -> str:
-        return table.above.filled[0] if table.above and len(table.above.filled) == 1 else ""
-
-    def _note_assumptions(self, series: Series, measure: str) -> None:
+    def _note_assumptions(self, table: Table, series: Series, measure: str) -> None:
+        x, rate = (classify(each.place, each.heading) for each in (series.x, series.rate))
+        if x.role == Role.OTHER_SNR or x.axis not in (None, self._x):
+            self.remarks.notes.append(f"as you chose, column {x} is taken as {self._x.title}")
+        if rate.measure not in (None, measure):
+            self.remarks.notes.append(f"as you chose, column {rate} is taken as {measure.upper()}")
+        above = table.above
+        if above and not rate.in_percent and any(classify(0, c).in_percent for c in above.filled):
+            self.remarks.notes.append(
+                f"line {above.line} speaks of per cent, but only a (%) in its heading scales a rate"
+            )
         if series.x.role == Role.SNR:
             self.remarks.notes.append("its SNR column is taken to be Eb/N0 in dB")
         if series.x.role == Role.UNNAMED_X:
@@ -189,9 +203,19 @@ class _SheetReader:
                     f"x turns back among the rows from line {run[0].line}, which are taken as one "
                     "curve; an empty line would part two curves"
                 )
+            elif run and point.caption and point.after_gap:
+                self.remarks.notes.append(
+                    f"the rows under the comment {point.caption!r} continue the curve above it; "
+                    "a line with only a name would part two curves"
+                )
             run.append(point)
             seen[point.x] = point
         return runs
+
+
+def _is_plain_y(series: Series) -> bool:
+    """Its heading says nothing, as WebPlotDigitizer's "Y" does."""
+    return series.rate.measure is None or series.rate.heading.lower() == "y"
 
 
 def _told_apart(curves: list[OutsideCurve]) -> list[OutsideCurve]:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from chiphost import InputError, plot
 from chiphost.report.outside_curves import load_outside_curves
+from chiphost.report.outside_rows import outside_rows
 from tests.terminal import chiphost
 
 
@@ -97,6 +98,134 @@ def test_each_number_is_drawn_as_it_stands_or_named(text, curves, warning, tmp_p
     assert warning in caplog.text if warning else not caplog.text
 
 
+ROWS_A, ROWS_B, BESIDE = "2,.08\n4,.01\n", "1,.15\n3,.04\n", "2,.08,1,.15\n4,.01,3,.04\n"
+C, ROWS_C = [(5, 0.003), (6, 0.001)], "5,.003\n6,.001\n"
+
+
+def spaced(text):
+    return text.replace(",", " ")
+
+
+@pytest.mark.parametrize(
+    ("text", "curves", "warning"),
+    [
+        (f"ebn0,BER\n{ROWS_A}Es/N0,SER\n{ROWS_C}", {"lab": A}, "lines 5–6: no headings"),
+        (spaced(f"# ebn0,BER\n{ROWS_A}# ebn0,PER\n{ROWS_C}"), {"lab": A}, "lines 5–6"),
+        (AFF3CT + "# EP|FRA|BE|FE|BER|FER|T\n.1|9|1|1|.1|.2|0", {"lab": A}, "left out line 69"),
+        (f"ebn0,BER\n{ROWS_A}t,amps\n{ROWS_C}", {"lab": A, "t amps": C}, "taken as a name"),
+        (
+            f"ebn0,BER\n{ROWS_A}ebn0,BER\n{ROWS_B}",
+            {"lab, from line 2": A, "lab, from line 5": B},
+            "",
+        ),
+        (f"ebn0,BER\n0.7 V\n{ROWS_A}5G NR\n{ROWS_C}", {"0.7 V": A, "5G NR": C}, ""),
+        (f"ebn0,BER\nγ,1\n{ROWS_A}γ,2\n{ROWS_C}", {"γ 1": A, "γ 2": C}, "lines 2, 5"),
+        (
+            spaced(f"ebn0,BER\nmin sum\n{ROWS_A}sum it\n{ROWS_C}"),
+            {"min sum": A, "sum it": C},
+            "name",
+        ),
+        (f"ebn0,BER\n# a\n{ROWS_A}\n# b\n{ROWS_B}", {"lab, a": A, "lab, b": B}, ""),
+        (f"ebn0,BER\n{ROWS_A}\n# b\n{ROWS_C}", {"lab": A + C}, "comment 'b' continue"),
+        ("code,ebn0,BER\na\nH,2,.08\nH,4,.01\nb\nH,5,.003\nH,6,.001", {"H, a": A, "H, b": C}, ""),
+        ("code,ebn0,BER\nH,2,.08\nafter lunch\nH,4,.01", {"H": A}, ""),
+        ("origin,ebn0,BER\nLi,2,.08\nLi,4,.01\nWu,5,.003\nWu,6,.001", {"Li": A, "Wu": C}, ""),
+        ("ebn0,BER,energy\n2,.08,1e-12\n4,.01,2e-12", {"lab": A}, "3 'energy'"),
+        ("ebn0,BER,note\n2,.08,\n,,rerun\n4,.01,", {"lab": A}, ""),
+        ("ebn0,BER\n2,.08\n...,...\nInf,0\n4,.01", {"lab": A}, "line 4: no x value"),
+        (spaced(f"# read off the second figure\n{ROWS_A}"), {"lab": A}, "taken as BER"),
+        ("ebn0,BER,chip\n2,.08,.09\n4,.01,.02", {"lab": A}, "3 'chip'"),
+        ("ebn0,BER,y\n2,.08,.09\n4,.01,.02", {"lab": A}, "3 'y'"),
+        (f"All in %\nebn0,BER\n{ROWS_A}", {"lab": A}, "line 1 speaks of per cent"),
+        ("ebn0,BER\n,percent\n2,8\n4,1", {"lab": A}, ""),
+        ("ebn0 FER BER\n[dB] [%] [%]\n2 9 8\n4 9 1", {"lab": A}, "'FER [%]'"),
+        ("ebn0,BER (%),BER low\n2,8,7\n4,1,.5", {"lab": A}, "'BER low' is taken in per cent"),
+    ],
+    ids=lambda value: value[-40:] if isinstance(value, str) else "",
+)
+def test_rows_keep_their_own_headings_units_and_names(text, curves, warning, tmp_path, caplog):
+    assert points(load(tmp_path, text)) == curves
+    assert warning in caplog.text if warning else not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("ebn0,BER,name,ebn0,BER,name\n2,.08,a,1,.15,b\n4,.01,a,3,.04,b", ["a, BER", "b, BER"]),
+        ("code,ebn0,BER,rule,ebn0,BER\na,2,.08,b,1,.15\na,4,.01,b,3,.04", ["a, BER", "b, BER"]),
+        (
+            "ebn0,Vgamma,BER a,ebn0,BER b\n2,1,.08,1,.15\n4,1,.01,3,.04",
+            ["lab, BER a, Vγ = 1 V", "lab, BER b"],
+        ),
+        (spaced(f"Taken on a Friday\nebn0,BER1,ebn0,BER2\n{BESIDE}"), ["lab, BER1", "lab, BER2"]),
+        (f"Results, March\nebn0,BER1,ebn0,BER2\n{BESIDE}", ["lab, BER1", "lab, BER2"]),
+        (f"ebn0,BER,ebn0,BER\na,,b,\n{BESIDE}", ["lab, BER, a", "lab, BER, b"]),
+        (f"0.5,,0.7,\nX,Y,X,Y\n{BESIDE}", ["0.5", "0.7"]),
+        (f"X1,Y1,X2,Y2\n{BESIDE}", ["lab, Y1", "lab, Y2"]),
+        (f"Eb/N0 (BP),BER1,Eb/N0 Berrou,BER2\n{BESIDE}", ["lab, BER1", "lab, BER2"]),
+        (f"EbNo,berSim,EbNoVec,berTheory\n{BESIDE}", ["lab, berSim", "lab, berTheory"]),
+    ],
+)
+def test_tables_side_by_side_keep_their_own_names(text, labels, tmp_path):
+    assert points(load(tmp_path, text)) == dict(zip(labels, (A, B), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("ebn0,BER uncoded,FER\n2,.1,.2", [("lab, BER uncoded", 0.1, None), ("lab", None, 0.2)]),
+        ("ebn0,BER (%),Frame error rate\n2,10,.2", [("lab", 0.1, 0.2)]),
+        (",a,,b,\nebn0,BER,FER,BER,FER\n2,.1,.2,.3,.4", [("a", 0.1, 0.2), ("b", 0.3, 0.4)]),
+        ("BER,,FER,\nX,Y,X,Y\n2,.1,2,.2", [("BER", 0.1, None), ("FER", None, 0.2)]),
+    ],
+)
+def test_a_ber_and_a_fer_share_a_row_only_if_they_belong_together(text, rows, tmp_path):
+    (tmp_path / "lab.csv").write_text(text)
+    found = outside_rows(tmp_path / "lab.csv", x="ebn0_db")
+    assert [(row["label"], row["ber"], row["fer"]) for row in found] == rows
+
+
+@pytest.mark.parametrize(
+    ("headings", "rate"),
+    [
+        (r"BER (95th percentile)|BER (5\% off)|BER_mm5%|ber_5_percent|BER (1e6 frames)", 0.5),
+        ("BER (10-bit)|BER (512/1024)|BER 576x1024|BER log-MAP", 0.5),
+        (r"BER_pct|BER (per cent)|% BER|BER2 %|BER chip %|BER 5 (%)|BER [\%]|BER (a; in %)", 0.005),
+        ("1000*BER|BERx1000|BER 10^-3|BER (E-3)|BER per mille|1-BER|BER (mismatch %)", None),
+        (r"BER (1e-3)|BER (10^-3)|BER ($\times 10^{-3}$)|BER / 1e-3|BER (10⁻³)|BER log", None),
+    ],
+)
+def test_a_rate_is_rescaled_only_by_a_clear_per_cent(headings, rate, tmp_path):
+    for heading in headings.split("|"):
+        if rate:
+            assert points(load(tmp_path, f"ebn0\t{heading}\n2\t.5")) == {"lab": [(2, rate)]}, (
+                heading
+            )
+        else:
+            with pytest.raises(InputError, match="is scaled"):
+                load(tmp_path, f"ebn0\t{heading}\n2\t.5")
+
+
+def test_a_choice_that_the_headings_contradict_is_named(tmp_path, caplog):
+    load(tmp_path, f"Es/N0,FER\n{ROWS_A}", columns="x=1,ber=2")
+    assert "'Es/N0' is taken as Eb/N0" in caplog.text
+    assert "'FER' is taken as BER" in caplog.text
+    for columns, cause in ("x=1", "second x"), ("ber=2,fer=2", "two roles"):
+        with pytest.raises(InputError, match=cause):
+            load(tmp_path, f"ebn0,BER a,ebn0,BER b\n{BESIDE}", columns=columns)
+
+
+def test_a_workbooks_own_units_apply_and_a_formula_needs_its_value(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["ebn0", "BER", "FER"], [2, 0.5, "=2*B2"]:
+        book.active.append(row)
+    book.active["B2"].number_format = '0.0"%"'
+    book.save(tmp_path / "lab.xlsx")
+    assert points(load_outside_curves(tmp_path / "lab.xlsx")) == {"lab": [(2, 0.005)]}
+    with pytest.raises(InputError, match="line 2: a formula has no value"):
+        load_outside_curves(tmp_path / "lab.xlsx", y="fer")
+
+
 def test_every_column_that_names_the_rate_is_a_curve(tmp_path):
     headings = ["BER SPA", "BER_min_sum", "BER max-log", "BER low bias", "BER2", "uncodedBER"]
     curves = load(tmp_path, f"Eb/N0,{','.join(headings)}\n2,.1,.2,.3,.4,.5,.6")
@@ -139,9 +268,15 @@ def test_every_sheet_of_a_workbook_is_read_as_excel_shows_it(tmp_path, caplog):
     assert "sheet 'Sheet': left out line 1" in caplog.text
 
 
-def test_a_unit_in_the_heading_applies(tmp_path):
-    (curve,) = load(tmp_path, "Decode time (µs);BER\n2,5;0,1", x="decode_time_s")
+@pytest.mark.parametrize("unit", ["(µs)", "(usec)", "in microseconds", r"($\mu s$)", "(set, us)"])
+def test_a_unit_in_the_heading_applies(unit, tmp_path):
+    (curve,) = load(tmp_path, f"Decode time {unit};BER\n2,5;0,1", x="decode_time_s")
     assert curve.marks[0].x == 2.5e-6
+
+
+def test_an_unknown_unit_does_not_pass_for_seconds(tmp_path):
+    with pytest.raises(InputError, match="is in 'cycles'"):
+        load(tmp_path, "Decode time (cycles),BER\n25,0.1", x="decode_time_s")
 
 
 @pytest.mark.parametrize(
@@ -153,6 +288,12 @@ def test_a_unit_in_the_heading_applies(tmp_path):
         ("BER a,Eb/N0,BER b,Eb/N0\n0.1,1,0.2,2", "could each be the x axis"),
         ("ebn0,BER,Es/N0,BER\n2,.08,1,.15", "4 'BER' may be against column 3 'Es/N0'"),
         ("ebn0,BER,Vgamma,BER\n2,.08,1,.15", "4 'BER' may be against column 3 'Vgamma'"),
+        ("ebn0,BER,dB,BER\n2,.08,1,.15", "4 'BER' may be against column 3 'dB'"),
+        ("ebn0,BER,,BER\n2,.08,1,.15", "4 'BER' may be against column 3,"),
+        ("ebn0,BER,ebn0,BER\n2,.1,1,.1\nebn0,FER,3,.1\n4,.3,5,.1", "line 3: new headings"),
+        ("ebn0  BER  FER\n(dB)  (%)\n2  .1  .5", "line 2: .* each heading needs a unit"),
+        ("ebn0,BER\n,x1e-3\n2,.5", "is scaled"),
+        ("Eb/N0 (ratio),BER\n1,0.1", "is in 'linear'"),
         ("Eb/N0 (linear),BER\n1,0.1", "is in 'linear'"),
         ("Eb/N0,BER (x1e-3)\n1,0.1", "is scaled"),
         ("Eb/N0,log10(BER)\n1,-1", "is scaled"),

@@ -8,15 +8,19 @@ from chiphost.bench.axes import AXES, EBN0, Axis, bias_axis
 from chiphost.report.curves import ENERGY
 
 _BRACKETS = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
-_SIGNAL_TO_NOISE = r"(?<![a-z])e_?{}_?\s*(/|over|_)?\s*n_?[0o₀](?![a-z]{{3}})"
+_VECTOR = "(db)?(vec|range|val)"  # as MATLAB's examples name their variables
+_SIGNAL_TO_NOISE = rf"(?<![a-z])e_?{{}}_?\s*(/|over|_)?\s*n_?[0o₀]({_VECTOR}|(?![a-z][a-z][a-z]))"
 _EBN0 = re.compile(_SIGNAL_TO_NOISE.format("b"))
 _ESN0 = re.compile(_SIGNAL_TO_NOISE.format("[sc]"))
-_SNR = re.compile(r"(?<![a-z])snr(db)?(?![a-z])")
+_SNR = re.compile(rf"(?<![a-z])snr({_VECTOR}|(db)?(?![a-z]))")
 _OTHER_SPELLINGS = {"decodingtime": "decodetime", "vγ": "vgamma", "γ": "gamma"}
 _MEASURES = {
-    "ber": re.compile(r"(?<![A-Z])BER(?![A-Z])|(?i:(?<![a-z])ber(?![a-z])|bit.?error.?(rat|prob))"),
+    "ber": re.compile(
+        r"(?<![A-Z])BER(?![A-Z])|(?<![A-Za-z])ber(?=[A-Z])"
+        r"|(?i:(?<![a-z])ber(?![a-z])|bit.?error.?(rat|prob))"
+    ),
     "fer": re.compile(
-        r"(?<![A-Z])(FER|BLER|WER)(?![A-Z])"
+        r"(?<![A-Z])(FER|BLER|WER)(?![A-Z])|(?<![A-Za-z])(fer|bler)(?=[A-Z])"
         r"|(?i:(?<![a-z])(fer|bler|wer)(?![a-z])|(frame|block|word).?error.?(rat|prob))"
     ),
 }
@@ -25,14 +29,33 @@ _STATISTIC = re.compile(
     r"raw|std|stde?v|stddev|stderr|sd|se|sem|err|errors?|ci|var|variance|dev|deviation"
     r"|uncertainty|count|ratio|diff|delta"
 )
+_POWER = r"(1?e[-+−]?\d+|10 ?(\^|\*\*) ?\(?[-+−]?\d+\)?|10[-−]\d+|10[⁻⁰¹²³⁴-⁹]+)"
 _SCALED = re.compile(
-    r"log_?(10|2)|\b(lg|ln)\b|^\W*log\W*[bf]er|\(log\)|\bppm\b|‰|[(\[]db[)\]]|\bin db\b"
-    r"|(?<![a-z])[x×*/] ?1(0|e)|[(\[] ?1(0 ?\^|0[⁻-]|e)|(?<![\d ]) ?% ?[a-z]{2,} [a-z]",
+    r"log_?(10|2)|\b(lg|ln)\b|^\W*log\W*[bf]er|[bf]er[ _]log$|\(log\)|[(\[]db[)\]]|\bin db\b"
+    r"|\bppm\b|‰|per.?(mill|thousand|1[0e])|(?<![\d ]) ?% ?[a-z]{2,} [a-z]"
+    r"|([×*·]|((?<![a-z\d])|(?<=[bf]er))[x/]) ?1(0+(?!\d)|e)"
+    rf"|([(\[,]|[bf]er[ _]|\bin |\bof ) ?{_POWER}( units?)? ?([)\]]|$)"
+    rf"|^\W*(10+|{_POWER}) ?[x×*·]? ?[bf]er|^1 ?[-−] ?[bf]er",
     re.IGNORECASE,
 )
-_PERCENT = re.compile(r"%|percent|\bpct\b")
-_PERCENT_OF_SOMETHING = re.compile(r"(?<![a-z\d])[\d.,]+ ?(%|percent|pct)")
-_NOT_THE_AXIS = re.compile(r"gap|loss|gain|penalty|err|std|step|delta|diff")
+_PERCENT = r"(%|(per ?cent(age)?|pct)(?![a-z]))"
+# The number in "BER2 %" belongs to the name, and that in "BER run2 %" may.
+_PERCENT_OF_SOMETHING = re.compile(rf"((?<![a-z\d])[\d.,]+[ _-]?|(?<![bf]er)(?<!\d)\d+){_PERCENT}")
+_PERCENT_AS_UNIT = re.compile(
+    rf"([(\[,;]|\bin )\s*{_PERCENT}\s*[)\],;]|(?<![\d _])[ _]*{_PERCENT}$|^{_PERCENT}"
+    rf"|([bf]er|rate)\d*[ _]?{_PERCENT}"
+)
+_NOT_THE_AXIS = re.compile(
+    r"(?<![a-z])(gap|loss|gain|penalty|err(or)?|std(err|e?v|dev)?|step|delta|diff(erence)?)s?(?![a-z])"
+)
+_LIKE_AN_X = re.compile(r"(db|[sc]n[0o]?|eb|sinr|cnr)(db)?\d*")
+_PREFIXES = {"nano": "n", "micro": "u", "milli": "m", "kilo": "k", "mega": "M"}
+_SPELT_UNIT = re.compile(
+    rf"(?<![a-z])({'|'.join(_PREFIXES)}|[nuµμm])?[ -]??(?:(sec(?:ond)?)|(volt)|hertz)s?(?![a-z])",
+    re.IGNORECASE,
+)
+_UNIT = r"(?:in )?([a-zA-Zµμ]{1,2}|[kMG]Hz|min|dBm)"
+_NO_UNIT = re.compile(r"set|read|measured|requested|achieved|nominal|actual|J/bit", re.IGNORECASE)
 _BOUND = re.compile(
     r"(.*?)[\W_]*(?:ci|95)?[\W_]*(?<![a-z])(?:(low|lower|lo|lb)|high|upper|hi|ub)"
     r"[\W_]*(?:bound|limit|ci|95)?[\W_]*"
@@ -68,20 +91,47 @@ class Column:
     @property
     def in_percent(self) -> bool:
         """Not for "BER (5% mismatch)", where the sign belongs to another number."""
-        return bool(_PERCENT.search(_PERCENT_OF_SOMETHING.sub("", self.heading.lower())))
+        return bool(_PERCENT_AS_UNIT.search(self._without_percentages))
 
     @property
     def is_scaled(self) -> bool:
-        return bool(_SCALED.search(self.heading))
+        """Or may be, as with a per cent sign that is not clearly the unit."""
+        stray = re.search(_PERCENT, self._without_percentages) and not self.in_percent
+        return bool(stray or _SCALED.search(_without_tex(self.heading)))
 
-    def stated_unit(self) -> str:
-        """What the heading gives as the unit of an axis."""
-        if re.search(r"(?<![a-z])lin(ear)?(?![a-z])", self.heading.lower()):
+    @property
+    def _without_percentages(self) -> str:
+        return _PERCENT_OF_SOMETHING.sub("0", _without_tex(self.heading).lower())
+
+    @property
+    def qualifier(self) -> str:
+        """What a rate's heading says besides its measure and unit: "coded" for "coded BER (%)"."""
+        if not any(pattern.search(self.heading) for pattern in _MEASURES.values()):
+            return ""
+        text = re.sub(r"(?i)(bit|frame|block|word).?error.?[a-z]+", "", self.heading)
+        for pattern in _MEASURES.values():
+            text = pattern.sub("", text)
+        return re.sub(rf"(\bin )?{_PERCENT}|[\W_]", "", text.lower())
+
+    @property
+    def resembles_an_x(self) -> bool:
+        return bool(_LIKE_AN_X.fullmatch(self.bare or re.sub(r"\W", "", self.heading.lower())))
+
+    def stated_unit(self, axis: Axis) -> str:
+        """What the heading gives as the unit of that axis, which may be none that we know."""
+        heading = _short_units(_without_tex(self.heading))
+        if re.search(r"(?<![a-z])lin(ear)?(?![a-z])|[(\[](ratio|abs|w/w)[)\]]", heading.lower()):
             return "linear"
-        stated = [*_BRACKETS.findall(_without_tex(self.heading))]
-        stated += re.findall(r"(?:\bin |[_/ ])(dB|[nuµμmkM]?(?:s|V|Hz))$", self.heading)
-        is_unit = r"(?:in )?([a-zA-Zµμ]{1,2}|[kMG]Hz|min|dBm)"
-        return next((m[1] for each in stated if (m := re.fullmatch(is_unit, each))), "")
+        bracketed = [
+            part.strip() for each in _BRACKETS.findall(heading) for part in each.split(",")
+        ]
+        stated = bracketed + re.findall(r"(?:\bin |[_/ ])(dB|[nuµμmkM]?(?:s|V|Hz))$", heading)
+        units = [match[1] for each in stated if (match := re.fullmatch(_UNIT, each))]
+        if axis.unit == "dB":  # "Eb/N0 (BP)" names a decoder
+            units = [each for each in units if not re.fullmatch("(?!DB)[A-Z]{2}", each)]
+        elif axis.unit in ("s", "V", "Hz", "J"):  # "(cycles)" must not pass for seconds
+            units += [each for each in bracketed if each and not _NO_UNIT.fullmatch(each)]
+        return units[0] if units else ""
 
     def bound_of(self, rate: "Column") -> str | None:
         """ "low" or "high", if this is an end of that rate's interval."""
@@ -119,21 +169,31 @@ def classify(place: int, heading: str) -> Column:
             return Column(place, heading, Role.SNR)
     if axis := _axis_called(heading):
         return Column(place, heading, Role.AXIS, axis)
-    roles = {"x": Role.UNNAMED_X, "y": Role.RATE}
-    return Column(
-        place, heading, Role.NAME if _NAMES.fullmatch(short) else roles.get(short, Role.OTHER)
-    )
+    if re.fullmatch(r"[xy]\d*", short):
+        return Column(place, heading, Role.UNNAMED_X if short[0] == "x" else Role.RATE)
+    return Column(place, heading, Role.NAME if _NAMES.fullmatch(short) else Role.OTHER)
 
 
 def _axis_called(heading: str) -> Axis | None:
     if re.fullmatch(r"bias_\w+", heading):
         return bias_axis(heading.removeprefix("bias_"))
-    short = bare(re.sub(r"(?: in |[_/ ])[nuµμmkM]?(?:s|V|Hz)$", "", heading))
+    short = bare(re.sub(r"(?: in |[_/ ])[nuµμmkM]?(?:s|V|Hz)$", "", _short_units(heading)))
     for axis in (*AXES, ENERGY):
         if _OTHER_SPELLINGS.get(short, short) in map(bare, (axis.name, axis.column, axis.symbol)):
             return axis
     return None
 
 
+def _short_units(heading: str) -> str:
+    """With "us" for "usec" or "microseconds", and so on."""
+
+    def short(match: re.Match[str]) -> str:
+        prefix = (match[1] or "").lower()
+        return _PREFIXES.get(prefix, prefix) + ("s" if match[2] else "V" if match[3] else "Hz")
+
+    return _SPELT_UNIT.sub(short, heading)
+
+
 def _without_tex(heading: str) -> str:
-    return re.sub(r"\\(?:mathrm|text|rm)|[$\\{}]", "", heading)
+    symbols = re.sub(r"\\mu ?", "µ", heading).replace("\\times", "×")
+    return re.sub(r"\\(?:mathrm|text|rm)|[$\\{}]", "", symbols)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from chiphost.bench.axes import DECODE_TIME, Axis
 from chiphost.errors import InputError
 from chiphost.inputs.quantities import parse_quantity
-from chiphost.inputs.tables import Row
+from chiphost.inputs.tables import UNCOMPUTED, Row
 from chiphost.report.curves import ENERGY, Detail, Kind, kind_of
-from chiphost.report.outside.headings import Column, Role
+from chiphost.report.outside.headings import Column, Role, classify
 from chiphost.report.outside.own_export import (
     Cells,
     detail_in,
@@ -21,10 +21,9 @@ from chiphost.report.outside.own_export import (
     has_idle_power,
     is_own_export,
 )
-from chiphost.report.outside.series import Series
-from chiphost.report.outside.tables import Table, holds_number
+from chiphost.report.outside.series import ORIGINS, Series
+from chiphost.report.outside.tables import BLANKS, Table, holds_number
 
-_BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|avg|median|overall", re.IGNORECASE)
 
 
@@ -38,6 +37,7 @@ class Point(NamedTuple):
     kind: Kind
     after_gap: bool  # a row without data lies between it and the point before
     details: tuple[Detail, ...] = ()  # only our own exports have any
+    caption: str = ""  # from a comment just above it, which may name a curve
 
 
 class CurveName(NamedTuple):
@@ -65,37 +65,44 @@ class Remarks:
 
 class TableReader:
     def __init__(self, table: Table, x: Axis, remarks: Remarks, *, spaced: bool) -> None:
-        self._table, self._x, self._remarks = table, x, remarks
+        self._table, self._x, self._remarks, self._spaced = table, x, remarks, spaced
+        if table.stray_units:
+            raise InputError(
+                f"line {table.stray_units.line}: where spaces part the cells, each heading needs "
+                "a unit below it, or a dash"
+            )
         self._columns = table.columns()
         self._own = is_own_export(self._columns)
         self._places = {column.bare: column.place for column in self._columns}
         self._rows = [self._fitted(row, spaced) for row in table.rows]
         self._read: set[int] = set()
+        self._titles: set[int] = set()  # the lines that named a curve
 
     def curves(self, series: Series) -> dict[CurveName, list[Point]]:
         curves: dict[CurveName, list[Point]] = defaultdict(list)
         data = [row for row in self._rows if self._is_point(row, series)]
         lines = {row.line for row in data}
         names = self._names(data, series)
-        section, gaps = "", 0
+        sections = self._sections(series, names)
+        captions = _captions(self._rows, lines)
+        gaps = 0
         gaps_before: dict[CurveName, int] = {}
         for row in self._rows:
             if row.line not in lines:
                 gaps += 1
-                if len(row.filled) == 1 and not (row.is_comment or holds_number(row.filled[0])):
-                    section = row.filled[0]
             elif row.line in names:
                 try:
                     point = self._point(row, series)
                     name = CurveName(
                         names[row.line],
-                        "" if names[row.line] else section,
+                        sections[row.line],
                         self._conditions(row, series),
                         point.origin,
                     )
                 except InputError as error:
                     raise InputError(f"line {row.line}: {error}") from None
-                curves[name].append(point._replace(after_gap=gaps_before.get(name, gaps) < gaps))
+                after_gap, caption = gaps_before.get(name, gaps) < gaps, captions.get(row.line, "")
+                curves[name].append(point._replace(after_gap=after_gap, caption=caption))
                 gaps_before[name] = gaps
                 self._read.add(row.line)
         return curves
@@ -106,7 +113,7 @@ class TableReader:
             column.place
             for each in used
             for column in (each.x, each.rate, each.low, each.high, *each.names)
-            if column
+            if column and (column == each.x or column.axis not in self._along)
         }
         rows = [row for row in self._rows if row.line in self._read]
         left = []
@@ -114,15 +121,75 @@ class TableReader:
             cells = {row.cells[column.place] for row in rows}
             # Words that vary might have named curves.
             matters = any(map(holds_number, cells)) or len(cells) > 1
-            if matters and column.place not in taken and column.bare not in ("origin", "sound"):
+            known = {"origin": ORIGINS, "sound": ("true", "false")}.get(column.bare, ())
+            understood = {cell.lower() for cell in cells} <= {"", *known}
+            if matters and column.place not in taken and not understood:
                 left.append(column)
         if left and not self._own:
             self._remarks.notes.append(
                 f"left out column{'s' * (len(left) > 1)} {', '.join(map(str, left))}"
             )
-        named = set().union(*self._remarks.lines.values())
+        named = self._titles.union(*self._remarks.lines.values())
         rest = (row for row in self._rows if row.line not in self._read and row.line not in named)
         account_for(rest, self._remarks, "not an x value with an error rate")
+
+    @property
+    def _along(self) -> tuple[Axis, ...]:
+        """Energy is not swept: it follows from the decode time, which so runs along the curve."""
+        return (ENERGY, DECODE_TIME) if self._x == ENERGY else (ENERGY,)
+
+    def _sections(self, series: Series, names: dict[int, tuple[str, ...]]) -> dict[int, str]:
+        """For each line of data, the line of text that it stands under."""
+        known = {name for each in names.values() for name in each}
+        sections, section, pending = {}, "", None
+        for row in self._rows:
+            if row.line in names:
+                if pending:
+                    self._take_as_name(pending, series, section)
+                sections[row.line], pending = section, None
+            elif (text := self._text_of(row, series)) and text not in known:
+                section, pending = text, row
+        # Where columns name the curves, text that does not also head the first rows is a remark.
+        if not next(iter(sections.values()), ""):
+            sections |= {line: "" for line in names if names[line]}
+        return sections
+
+    def _text_of(self, row: Row, series: Series) -> str:
+        """Nothing, unless the row may name the curve below it."""
+        place, rate = row.cells[series.x.place], row.cells[series.rate.place]
+        if row.is_comment or not row.filled:
+            return ""
+        if len(row.filled) == 1:
+            (cell,) = row.filled
+            at = row.cells.index(cell)
+            is_elsewhere = at not in (0, *(e.place for e in (series.x, series.rate, *series.names)))
+            if is_elsewhere and at < len(self._columns) and self._columns[at].heading:
+                return ""  # it belongs to that column, as a remark does
+            is_name = re.search(r"[^\W\d_eEdDx]", cell) and not self._is_an_x(cell, series)
+            return cell if is_name or not holds_number(cell) else ""
+        is_word = place[:1].isalpha() and place.lower() not in (*BLANKS, "inf", "infinity")
+        sums_up = _SUMMARY.fullmatch(place) and (not rate or holds_number(rate))
+        if not is_word or sums_up or (rate and rate.lower() in BLANKS):
+            return ""
+        return " ".join(row.filled if self._spaced else filter(None, (place, rate)))
+
+    def _is_an_x(self, cell: str, series: Series) -> bool:
+        try:
+            _on_axis(cell, series.x, self._x)
+        except InputError:
+            return False
+        return True
+
+    def _take_as_name(self, row: Row, series: Series, name: str) -> None:
+        rate = row.cells[series.rate.place]
+        if len(row.filled) == 1:
+            self._titles.add(row.line)
+        elif not self._spaced and classify(0, rate).role == Role.RATE:
+            raise InputError(f"line {row.line}: new headings need a line of their own")
+        elif rate and not holds_number(rate):
+            self._remarks.notes.append(
+                f"line {row.line}, {name[:40]!r}, is taken as a name and not as new headings"
+            )
 
     def _fitted(self, row: Row, spaced: bool) -> Row:
         width = len(self._columns)
@@ -141,7 +208,7 @@ class TableReader:
 
     def _is_point(self, row: Row, series: Series) -> bool:
         place, rate = row.cells[series.x.place], row.cells[series.rate.place]
-        if row.is_comment or rate.lower() in _BLANKS:
+        if row.is_comment or rate.lower() in BLANKS:
             return False
         if self._own and self._x == ENERGY and has_idle_power(self._cells(row)):
             self._remarks.leave_out(row.line, "its power was read with the core in reset")
@@ -175,12 +242,10 @@ class TableReader:
         return found
 
     def _conditions(self, row: Row, series: Series) -> tuple[str, ...]:
-        # Energy is not swept: it follows from the decode time, which so runs along the curve.
-        along = (ENERGY, DECODE_TIME) if self._x == ENERGY else (ENERGY,)
         conditions = []
         for column in series.names:
             cell, axis = row.cells[column.place], column.axis
-            if axis is None or axis in along or cell.lower() in _BLANKS:
+            if axis is None or axis in self._along or cell.lower() in BLANKS:
                 continue
             if axis.main or not self._own or self._varies(column):
                 try:
@@ -202,15 +267,21 @@ class TableReader:
             return row.cells[self._places[heading]].lower() if heading in self._places else ""
 
         def bound(column: Column | None) -> float | None:
-            if column is None or row.cells[column.place].lower() in _BLANKS:
+            if column is None or row.cells[column.place].lower() in BLANKS:
                 return None
-            return _rate(row.cells[column.place], column)
+            cell = row.cells[column.place]
+            if series.rate.in_percent and not (column.in_percent or cell.endswith("%")):
+                self._remarks.notes.append(f"column {column} is taken in per cent, as its rate is")
+                cell += "%"
+            return _rate(cell, column)
 
+        if UNCOMPUTED in (row.cells[series.x.place], row.cells[series.rate.place]):
+            raise InputError("a formula has no value yet: open the file in Excel and save it")
         value = _rate(row.cells[series.rate.place], series.rate)
         low, high = bound(series.low), bound(series.high)
         if not (low or 0) <= value <= (1 if high is None else high):
             raise InputError(f"the rate in column {series.rate} is outside its own interval")
-        origin = word("origin") if word("origin") in ("simulated", "measured") else "external"
+        origin = word("origin") if word("origin") in ORIGINS else "external"
         place = _on_axis(row.cells[series.x.place], series.x, self._x)
         kind = kind_of(
             sound=word("sound") != "false",
@@ -224,10 +295,29 @@ class TableReader:
 def account_for(rows: Iterable[Row], remarks: Remarks, reason: str) -> None:
     for row in rows:
         if row.is_comment:
-            if row.numbers > 1 and 2 * row.numbers >= len(row.filled):
+            if _is_hidden_data(row):
                 remarks.leave_out(row.line, "marked as a comment")
         elif any(map(holds_number, row.cells)):
             remarks.leave_out(row.line, reason)
+
+
+def _captions(rows: list[Row], points: set[int]) -> dict[int, str]:
+    """By line, the comment that heads a block of points, as in gnuplot's files."""
+    captions: dict[int, str] = {}
+    latest, is_apart = "", True
+    for row in rows:
+        if row.line in points:
+            if latest and (is_apart or captions):
+                captions[row.line] = latest
+            latest, is_apart = "", False
+        elif row.is_comment and row.filled and not _is_hidden_data(row):
+            latest = " ".join(row.filled)[:40]
+        is_apart |= not row.filled
+    return captions
+
+
+def _is_hidden_data(comment: Row) -> bool:
+    return comment.numbers > 1 and 2 * comment.numbers >= len(comment.filled)
 
 
 def _name_in(cell: str, column: Column) -> str:
@@ -247,7 +337,7 @@ def _on_axis(cell: str, column: Column, axis: Axis) -> float:
         raise InputError(
             f"the comma in {cell!r} may mark decimals or thousands: use a point or none"
         )
-    text, stated = _plain_number(cell), column.stated_unit()
+    text, stated = _plain_number(cell), column.stated_unit(axis)
     if axis.unit in ("", "count", "J"):
         if stated and stated not in (axis.unit, axis.unit_text):
             raise InputError(f"column {column} is in {stated!r}, but the axis is {axis.title}")

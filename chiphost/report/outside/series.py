@@ -10,7 +10,7 @@ from chiphost.errors import InputError
 from chiphost.inputs.arguments import expect
 from chiphost.inputs.settings import suggest
 from chiphost.inputs.tables import is_number
-from chiphost.report.outside.headings import Column, Role, bare
+from chiphost.report.outside.headings import Column, Role, bare, classify
 from chiphost.report.outside.own_export import NAMES, is_own_export
 from chiphost.report.outside.tables import Table, holds_number
 
@@ -21,7 +21,8 @@ Choices: TypeAlias = list[tuple[str, str]]
 HINT = "name the columns by heading or number, as in --columns x=1,ber=2,label=3"
 
 _CHOICES = ("x", "ber", "fer", "label")
-_REMARKS = re.compile("note|comment|remark|date|time|status|stop|stable|sound|origin")
+_REMARKS = re.compile("note|comment|remark|date|time|status|stop|stable|sound")
+ORIGINS = ("simulated", "measured", "external")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ def find_series(table: Table, x: Axis, measures: Sequence[str], choices: Choices
     if table.header is None and not chosen:
         columns = _two_bare_columns(table)
     for role, column in chosen:
+        if any(other != role and each == column for other, each in chosen):
+            raise InputError(f"column {column} is given two roles")
         kinds = {"x": Role.AXIS, "label": Role.NAME}
         measure = None if role in kinds else role
         axis = x if role == "x" else None
@@ -67,26 +70,28 @@ def find_series(table: Table, x: Axis, measures: Sequence[str], choices: Choices
         )
     rates = [each for each in columns if each.role == Role.RATE]
     rates = [each for each in rates if not any(_is_beside(each, other) for other in rates)]
+    rates = [each for each in rates if each.measure] or rates  # "y" beside "BER" is something else
     if named := [columns[column.place] for role, column in chosen if role in ("ber", "fer")]:
         rates = named
     xs = [columns[column.place] for role, column in chosen if role == "x"]
-    pairs = (
-        _pair_as_chosen(chosen, columns, xs, rates) if xs else _pair(columns, rates, x, measures)
-    )
+    if xs:
+        pairs = _pair_as_chosen(chosen, columns, xs, rates)
+    else:
+        pairs = _pair(_with_hidden_xs(table, columns, rates), rates, x, measures)
     labels = tuple(columns[column.place] for role, column in chosen if role == "label")
     names = labels or _naming_columns(table, columns)
     names += tuple(each for each in columns if each.axis and each.axis != x and each not in xs)
-    starts = sorted({x_column.place for x_column, _ in pairs})
+    spans = _spans(pairs)
     return [
         Series(
             x_column,
-            rate,
+            _with_measure_from(title or (table.title if len(pairs) == 1 else ""), rate),
             _bound(columns, rate, "low"),
             _bound(columns, rate, "high"),
-            _names_of(rate, names) if len(starts) > 1 else names,
-            _title(table, x_column.place, rate.place) if len(starts) > 1 else "",
+            _names_of(x_column, names, spans) if len(spans) > 1 else names,
+            title,
         )
-        for x_column, rate in pairs
+        for (x_column, rate), title in zip(pairs, _titles(table, pairs), strict=True)
     ]
 
 
@@ -134,6 +139,11 @@ def _pair_as_chosen(
     chosen: list[tuple[str, Column]], columns: list[Column], xs: list[Column], rates: list[Column]
 ) -> list[tuple[Column, Column]]:
     if len(xs) == 1:
+        for other in columns[xs[0].place + 1 :]:
+            is_x = other.axis == xs[0].axis or other.role in (Role.SNR, Role.UNNAMED_X)
+            guessed = not any(role in ("ber", "fer") for role, _ in chosen)
+            if is_x and guessed and _parts_rates(other, rates):
+                raise InputError(f"column {other} may be a second x: {HINT}")
         return [(xs[0], rate) for rate in rates]
     pairs, latest = [], None
     for role, column in chosen:
@@ -175,7 +185,24 @@ def _pair(
 def _may_be_an_x(column: Column, x: Axis, rates: list[Column]) -> bool:
     if column.axis in (None, x):
         return column.role in (Role.AXIS, Role.SNR, Role.UNNAMED_X, Role.OTHER_SNR)
-    # Another axis between two rates of one kind heads a table of its own.
+    return _parts_rates(column, rates)
+
+
+def _with_hidden_xs(table: Table, columns: list[Column], rates: list[Column]) -> list[Column]:
+    """Between two rates, numbers under "dB" or under no heading may be the second one's x."""
+    return [
+        replace(each, role=Role.OTHER_SNR)
+        if each.role == Role.OTHER
+        and (each.resembles_an_x or not each.heading)
+        and _parts_rates(each, rates)
+        and any(map(is_number, table.cells_in(each)))
+        else each
+        for each in columns
+    ]
+
+
+def _parts_rates(column: Column, rates: list[Column]) -> bool:
+    """An axis between two rates of one kind heads a table of its own."""
     before = {rate.measure for rate in rates if rate.place < column.place}
     return any(rate.measure in before for rate in rates if rate.place > column.place)
 
@@ -190,10 +217,9 @@ def _best_x(candidates: list[Column], x: Axis) -> Column | None:
 
 
 def _naming_columns(table: Table, columns: list[Column]) -> tuple[Column, ...]:
-    rows = [row.cells for row in table.rows if row.numbers > 1 and not row.is_comment]
     own, names = is_own_export(columns), []
     for column in (each for each in columns if each.role in (Role.NAME, Role.OTHER)):
-        cells = [row[column.place] if column.place < len(row) else "" for row in rows]
+        cells = table.cells_in(column)
         kinds = len(set(cells))
         repeats = all(cells) and 2 * kinds <= len(cells)
         if own:
@@ -201,6 +227,10 @@ def _naming_columns(table: Table, columns: list[Column]) -> tuple[Column, ...]:
         elif re.fullmatch("(max)?iter(ation)?s?", column.bare):
             # A limit names a curve. A mean count differs from point to point.
             is_name = all(map(str.isdigit, cells)) and (repeats or kinds == 1)
+        elif column.bare == "origin" and {cell.lower() for cell in cells} <= {"", *ORIGINS}:
+            is_name = False
+        elif kinds == len(cells) > 1 and all(is_number(c) and not c.isdigit() for c in cells):
+            is_name = False  # values, even under a heading such as "chip"
         else:
             words = not any(holds_number(cell) or is_number(cell) for cell in cells)
             is_name = column.role == Role.NAME or (
@@ -211,14 +241,50 @@ def _naming_columns(table: Table, columns: list[Column]) -> tuple[Column, ...]:
     return tuple(names)
 
 
-def _names_of(rate: Column, names: tuple[Column, ...]) -> tuple[Column, ...]:
-    """Of tables side by side, each takes the nearest column to its left of each heading."""
-    nearest = {each.bare: each for each in sorted(names, key=lambda each: -each.place)}
-    nearest |= {e.bare: e for e in sorted(names, key=lambda e: e.place) if e.place < rate.place}
-    return tuple(nearest.values())
+def _spans(pairs: list[tuple[Column, Column]]) -> dict[int, range]:
+    """By the place of each x, from left to right: the columns from it to its rates."""
+    places: dict[int, list[int]] = {}
+    for x, rate in sorted(pairs, key=lambda pair: pair[0].place):
+        places.setdefault(x.place, [x.place]).append(rate.place)
+    return {x: range(min(each), max(each) + 1) for x, each in places.items()}
 
 
-def _title(table: Table, first: int, last: int) -> str:
-    if table.above is None or len(table.above.filled) < 2:
-        return ""
-    return next((cell for cell in reversed(table.above.cells[first : last + 1]) if cell), "")
+def _names_of(x: Column, names: tuple[Column, ...], spans: dict[int, range]) -> tuple[Column, ...]:
+    """Those of one of several tables side by side. Names may lead each table or trail each."""
+    own, last = list(spans).index(x.place), len(spans)
+    # For a column outside all tables, how many of them lie to its left.
+    gaps = {
+        each: sum(span.stop <= each.place for span in spans.values())
+        for each in names
+        if not any(each.place in span for span in spans.values())
+    }
+    used = set(gaps.values())
+
+    def belongs(column: Column) -> bool:
+        twins = sorted(each.place for each in names if each.bare == column.bare)
+        if column not in gaps:
+            return column.place in spans[x.place]
+        if len(twins) == len(spans):
+            return column.place == twins[own]
+        if used == {0}:
+            return True
+        leading, trailing = 0 in used, last in used
+        return leading != trailing and gaps[column] == own + trailing
+
+    return tuple(filter(belongs, names))
+
+
+def _titles(table: Table, pairs: list[tuple[Column, Column]]) -> list[str]:
+    """Each rate's name from the row above the headings, if that row names every one."""
+    cells = table.above.cells if table.above else []
+    titles = [
+        next(filter(None, reversed(cells[x.place : rate.place + 1])), "") for x, rate in pairs
+    ]
+    xs = {x.place for x, _ in pairs}
+    is_a_remark = len(xs) == 1 and (any(cells[: min(xs) + 1]) or len(set(titles)) == 1)
+    return titles if all(titles) and not is_a_remark else [""] * len(pairs)
+
+
+def _with_measure_from(title: str, rate: Column) -> Column:
+    """WebPlotDigitizer heads every rate "Y", but its user may have called one "FER"."""
+    return rate if rate.measure else replace(rate, measure=classify(0, title).measure)
