@@ -55,9 +55,10 @@ def parse_count(value: object) -> int:
 def parse_sweep(value: object, unit: str) -> tuple[float, ...]:
     """Values from a number, a list, or text such as "0:7:1" or "833ns, 2.5us", without repeats."""
     if isinstance(value, str):
+        _check_commas(value)
         texts = re.split("[,;]", value.strip().strip("[]").rstrip(",;"))
-        items: Iterable[object] = _sharing_last_unit(texts, unit)
-    elif isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
+        items: Iterable[object] = _list_sharing_last_unit(texts, unit)
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping | bytes | bytearray):
         value = value if getattr(value, "ndim", 1) else [str(value)]  # a 0-d array cannot iterate
         items = value
     else:
@@ -96,13 +97,40 @@ def format_duration(seconds: float) -> str:
     return f"{round(seconds / 86400)} days" if seconds < 365 * 86400 else "a year or more"
 
 
+def _check_commas(text: str) -> None:
+    """Both "1,000 ns" and "0,5;1,5" would pass for lists of other numbers."""
+    decimal = ";" in text.rstrip("; ") and "." not in text and re.search(r"\d,\d", text)
+    if decimal or re.search(r"\d,0\d", text):
+        raise InputError(
+            f"a comma in {text[:40]!r} may mark decimals or thousands: decimals take a point, "
+            "and a comma with a space after it parts values"
+        )
+
+
+def _list_sharing_last_unit(texts: list[str], unit: str) -> list[str]:
+    """`_sharing_last_unit` for a list that may hold ranges, which keep any unit of their own."""
+    last = texts[-1].split(":")[-1]
+    bare = [at for at, text in enumerate(texts) if all(map(_is_bare, text.split(":")))]
+    numbers = [part for at in bare for part in texts[at].split(":")]
+    shared = iter(_sharing_last_unit([*numbers, last], unit))
+    listed = list(texts)
+    for at in bare:
+        listed[at] = ":".join(next(shared) for _ in texts[at].split(":"))
+    return listed
+
+
+def _is_bare(text: str) -> bool:
+    match = _NUMBER.fullmatch(_plain(text))
+    return bool(match and not match[2])
+
+
 def _sharing_last_unit(texts: list[str], unit: str) -> list[str]:
     """In "0.5:2.5:0.5 us" and "1, 2, 5 MHz", the unit at the end belongs to every number.
 
     In "0.6:0.9:50 mV" it does not, because the bare numbers make sense as volts.
     """
     last = _NUMBER.fullmatch(_plain(texts[-1]))
-    if unit not in _PLAUSIBLE_BARE or not (last and last[2]) or ":" in last[2]:
+    if unit not in _PLAUSIBLE_BARE or not (last and last[2]):
         return texts
     low, high = _PLAUSIBLE_BARE[unit]
     found = [_NUMBER.fullmatch(_plain(text)) for text in texts]
@@ -132,13 +160,18 @@ def _expand(text: str, unit: str) -> list[float]:
 
 def _check_order(text: str, start: Decimal, stop: Decimal, step: Decimal) -> None:
     """MATLAB writes start:step:stop. The reading that lands on its own end is the one meant."""
-    same_either_way = stop == step
-    if same_either_way or not _lands(step - start, stop):
+    if stop == step:  # the same either way
+        return
+    ours = _lands(stop - start, step) or _lands(start - stop, abs(step))
+    matlabs = _lands(step - start, stop)
+    # Where neither lands, a reading that gives more values is at least as likely as ours.
+    longer = stop and step and (step - start) / stop >= max(abs((stop - start) / step), Decimal(1))
+    if not (matlabs or (longer and not ours)):
         return
     first, second, third = (part.strip() for part in text.split(":"))
     advice = f"write start:stop:step. For {first} to {third} in steps of {second}, "
     advice += f"that is {first}:{third}:{second}"
-    if not (_lands(stop - start, step) or _lands(start - stop, abs(step))):
+    if matlabs and not ours:
         raise InputError(f"{text!r} is in MATLAB's order: {advice}")
     _log.warning(f"{text!r} runs from {first} to {second}. If it is in MATLAB's order, {advice}.")
 

@@ -51,6 +51,9 @@ def test_sweeps_as_people_type_them(text, unit, values):
         ("10²", "cannot read"),
         ("3 V", "cannot read"),
         ("1 2", "cannot read"),
+        ("0,5;1,5", "decimals take a point"),
+        ("1,000", "thousands"),
+        (bytearray(b"3"), "cannot read"),
         ([], "empty"),
     ],
 )
@@ -72,6 +75,13 @@ def test_a_range_in_matlabs_order_is_refused_with_the_right_one(text):
 def test_a_range_that_lands_in_both_orders_is_read_in_ours_with_a_warning(caplog):
     assert parse_sweep("5:-1:2", "dB") == (5, 3, 1, -1)
     assert "5:2:-1" in caplog.text
+
+
+def test_so_is_one_that_lands_in_neither_if_matlabs_reading_is_longer(caplog):
+    assert parse_sweep("0:1:0.3, 2:7:2", "dB")
+    assert not caplog.text
+    assert parse_sweep("0.9:-0.07:0.6", "V") == (0.9, 0.3)
+    assert "0.9:0.6:-0.07" in caplog.text
 
 
 def test_counts():
@@ -100,6 +110,9 @@ def test_a_printed_time_reads_back(seconds):
         ("0.5:2.5:1 µs", "s", [0.5e-6, 1.5e-6, 2.5e-6]),
         ("1, 2, 5 us", "s", [1e-6, 2e-6, 5e-6]),
         ("1:2:1 us, 833 ns", "s", [1e-6, 2e-6, 833e-9]),
+        ("0.5, 1:2:1 us", "s", [0.5e-6, 1e-6, 2e-6]),
+        ("1:2:1, 5 us", "s", [1e-6, 2e-6, 5e-6]),
+        ("1:2:1 ms, 3, 5 us", "s", [1e-3, 2e-3, 3e-6, 5e-6]),
         ("1e-6, 2.5us", "s", [1e-6, 2.5e-6]),
         ("700:800:50 mV", "V", [0.7, 0.75, 0.8]),
         ("0.7:0.8:50 mV", "V", [0.7, 0.75, 0.8]),
