@@ -224,6 +224,7 @@ BASE_ROWS = rows(np.array(BASE), " ").decode()
         ("h.qc", "6 3 3\n" + BASE_ROWS + "\n1 1 1 1 1 1\n"),
         ("rows_first.txt", "3\t6\t3\n" + BASE_ROWS.replace(" ", "\t")),
         ("standard.txt", "# Z = 3\n" + BASE_ROWS.replace("-1", "-")),
+        ("savetxt.txt", "# Z = 3\n" + "\n".join(" ".join(f"{s:e}" for s in row) for row in BASE)),
         ("h.csv", "6,3,3,,,\n" + BASE_ROWS.replace(" ", ",")),
     ],
 )
@@ -242,6 +243,26 @@ def test_a_punctured_code_has_its_true_rate_and_is_not_simulated(load):
     assert (code.punctured, code.k, code.rate) == ((3, 4, 5), 9, 9 / 15)
     with pytest.raises(InputError, match="3 of its 18 bits unsent"):
         run(code, Decoder(rule="min-sum"), 2, 16)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"# Z = 3\n{BASE_ROWS}1 0 1 1 1 1\n", "may be a puncturing pattern.*'6 3 3' if it is"),
+        (f"# Z = 3\n{BASE_ROWS}# Z = 6\n{BASE_ROWS}", "several block sizes"),
+        (f"# Z = 27, 54, 81\n{BASE_ROWS}", "several block sizes"),
+    ],
+)
+def test_without_its_sizes_a_base_matrix_takes_no_stray_rows(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load("h.qc", text)
+
+
+def test_a_generator_or_a_puncturing_pattern_among_the_arrays_is_named(tmp_path, caplog):
+    np.savez(tmp_path / "code.npz", G=[[1, 1, 0], [0, 1, 1]], punctured=[0])
+    load_code(tmp_path / "code.npz")
+    assert "not as a generator" in caplog.text
+    assert "'punctured' is not read" in caplog.text
 
 
 def test_oversized_files_are_refused(load, tmp_path, monkeypatch):

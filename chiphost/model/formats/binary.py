@@ -1,6 +1,8 @@
 """Matrices saved by numpy (.npy, .npz), by scipy.sparse (.npz), and by MATLAB or Octave (.mat)."""
 
 import io
+import logging
+import re
 import struct
 import warnings
 import zlib
@@ -19,6 +21,7 @@ NPY_MAGIC = b"\x93NUMPY"
 MAT_MAGIC = b"MATLAB "
 MAX_UNPACKED_BYTES = 512 * MEGABYTE
 
+_log = logging.getLogger(__name__)
 _MAT_HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
@@ -60,7 +63,7 @@ def parse_npz(data: bytes, name: str) -> Code:
         check_archive(data, max_bytes=MAX_UNPACKED_BYTES)
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             if not {"format", "shape", "data"} <= set(arrays):
-                chosen = _the_matrix({key: np.shape(arrays[key]) for key in arrays})
+                chosen = _the_matrix({key: np.shape(arrays[key]) for key in arrays}, name)
                 return Code.from_dense(arrays[chosen])
         matrix = load_npz(io.BytesIO(data))
         if hasattr(matrix, "check_format"):  # scipy follows a damaged index without looking
@@ -68,7 +71,8 @@ def parse_npz(data: bytes, name: str) -> Code:
         return Code.from_dense(matrix)
 
 
-def _the_matrix(shapes: dict[str, tuple[int, ...]]) -> str:
+def _the_matrix(shapes: dict[str, tuple[int, ...]], file: str) -> str:
+    patterns = [key for key, size in shapes.items() if "punc" in key.lower() and 0 not in size]
     shapes = {key: size for key, size in shapes.items() if len(size) == 2 and size != (1, 1)}
     names = [key for key, size in shapes.items() if min(size) > 1] or list(shapes)
     names = ["H"] if "H" in shapes else names
@@ -77,6 +81,12 @@ def _the_matrix(shapes: dict[str, tuple[int, ...]]) -> str:
         raise InputError(f"expected one real matrix, or one called H, but found {found}")
     m, n = shapes[names[0]]
     check_size(n, m)
+    if re.fullmatch(r"(?i)G|G_\w*|gen(erator)?_?(mat\w*)?", names[0]):
+        _log.warning(
+            f"{file}: {names[0]!r} is taken as the parity-check matrix, not as a generator"
+        )
+    if patterns:
+        _log.warning(f"{file}: {patterns[0]!r} is not read, so no bit counts as punctured")
     return names[0]
 
 
@@ -88,7 +98,7 @@ def parse_mat(data: bytes, name: str) -> Code:
         if not data.startswith(MAT_MAGIC + b"5"):
             raise InputError("this .mat format is not supported: use save('H.mat', 'H', '-v7')")
         file = io.BytesIO(data[:_MAT_HEADER] + b"".join(_numeric_variables(data)))
-        chosen = _the_matrix({key: size for key, size, _ in whosmat(file)})
+        chosen = _the_matrix({key: size for key, size, _ in whosmat(file)}, name)
         return Code.from_dense(loadmat(file, variable_names=[chosen])[chosen])
 
 

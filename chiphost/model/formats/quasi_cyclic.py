@@ -18,13 +18,19 @@ from chiphost.model.formats.text import blaming, content_lines
 _log = logging.getLogger(__name__)
 _ZERO_BLOCK = re.compile(r"[-−–]|[-−–]1(\.0*)?|nan", re.IGNORECASE)
 _SHIFTS = re.compile(r"[0-9]{1,9}(\.0*|([&+][0-9]{1,9})*)")
-_STATED_Z = re.compile(r"^[#%\s]*Z\s*[=:]\s*([0-9]{1,9})\b.*", re.IGNORECASE | re.MULTILINE)
+_EXPONENTIAL = re.compile(r"-?[0-9]\.[0-9]{1,30}[eE]\+0{0,2}[0-8]")
+_STATED_Z = re.compile(r"^[#%\s]*Z\s*[=:]\s*([0-9]{1,9})\b(.*)", re.IGNORECASE | re.MULTILINE)
+_ANOTHER_Z = re.compile(r"^[#% \t]*Z[ \t]*[=:][ \t]*[0-9]", re.IGNORECASE | re.MULTILINE)
+_MORE_SIZES = re.compile(r"(\s*([,;:/.]|or)\s*[0-9]+)+\s*$")
 _HEAD = 10_000  # characters in which Z may be stated
 
 
 def looks_quasi_cyclic(text: str) -> bool:
     rows = [_cells(content[:_HEAD]) for _, content in islice(content_lines(text), 20)]
     rows = [row for row in rows if row and all(map(_is_entry, row))]
+    is_stated = _STATED_Z.search(text[:_HEAD]) and len({*map(len, rows)}) == 1
+    if is_stated and any("-1" in row or "-" in row for row in rows):
+        return True
     if any("-1" in row or "-" in row for row in rows):
         return any(cell.isdigit() and int(cell) > 1 for row in rows for cell in row)
     sizes = _sizes(rows[0]) if len(rows) > 1 else None
@@ -41,6 +47,7 @@ def parse_quasi_cyclic(text: str, name: str) -> Code:
         if sizes and not (stated and sizes[2] != int(stated[1])):
             del lines[0]
         elif stated and lines:
+            _check_stated_z(stated, text, [cells for _, cells in lines])
             sizes = len(lines[0][1]), len(lines), int(stated[1])
         else:
             raise InputError(
@@ -81,6 +88,18 @@ def parse_quasi_cyclic(text: str, name: str) -> Code:
     return replace(code, punctured=tuple(unsent.tolist()))
 
 
+def _check_stated_z(stated: re.Match[str], rest: str, rows: list[list[str]]) -> None:
+    """With no count of rows, nothing else would notice that some are not this matrix's."""
+    if _MORE_SIZES.match(stated[2]) or _ANOTHER_Z.search(rest):
+        raise InputError("the file states several block sizes Z: keep one, with its own matrix")
+    if {*rows[-1]} in ({"1"}, {"0", "1"}) and any({*row} - {"0", "1"} for row in rows):
+        width, height, z = len(rows[0]), len(rows), stated[1]
+        raise InputError(
+            f"the last row may be a puncturing pattern. Start with the line "
+            f"'{width} {height - 1} {z}' if it is, or '{width} {height} {z}' if it holds shifts"
+        )
+
+
 def _expand(blocks: list[tuple[int, int, int]], width: int, height: int, z: int) -> Code:
     """A shift s is the identity with each 1 moved s places to the right."""
     rows, columns, shifts = np.array(blocks, np.int64).reshape(-1, 3).T[:, :, None]
@@ -89,7 +108,14 @@ def _expand(blocks: list[tuple[int, int, int]], width: int, height: int, z: int)
 
 
 def _cells(line: str) -> list[str]:
-    return [each[0] for each in islice(re.finditer(r'[^\s,;"\[\]{}]+', line), MAX_NODES + 1)]
+    found = islice(re.finditer(r'[^\s,;"\[\]{}]+', line), MAX_NODES + 1)
+    return [_plain(each[0]) for each in found]
+
+
+def _plain(cell: str) -> str:
+    """MATLAB and numpy write 12 as 1.200e+01."""
+    is_whole = _EXPONENTIAL.fullmatch(cell) and float(cell).is_integer()
+    return str(int(float(cell))) if is_whole else cell
 
 
 def _sizes(cells: list[str]) -> tuple[int, int, int] | None:
