@@ -51,7 +51,7 @@ def add_note(path: PathLike, text: str) -> Note:
     """Write a remark into a result file, even while a campaign is adding to it."""
     if not isinstance(text, str) or not text.strip():
         raise InputError("a note needs some text")
-    note, file = Note(_now(), text.encode(errors="replace").decode()), Path(path)
+    note, file = Note(_now(), text.encode(errors="replace").decode()), as_path(path)
     with ExitStack() as stack:
         stored = _read_whole(file)
         if stored.version < schema.RESULTS_VERSION:  # a campaign of that version may be at work

@@ -88,7 +88,7 @@ def plot(
     if x:
         axis = axis_named(x, also={c for each in settings + exported for row in each for c in row})
     else:
-        axis = _default_axis(settings + exported if all(exported) and not columns else settings)
+        axis = _default_axis(settings + exported if all(exported) and columns is None else settings)
     curves: list[Curve] = []
     for source in loaded:
         if isinstance(source, Results):

@@ -25,6 +25,10 @@ CALLS = {
     "run_campaign": lambda b, r: (c.run_campaign, {"plan": PLAN}),
     "export": lambda b, r: (c.export, {"results": r, "out": "a.csv"}),
     "plot": lambda b, r: (c.plot, {"sources": r, "out": "absent/a.png"}),
+    "plot a table": lambda b, r: (c.plot, {"sources": exported(r), "out": "a.txt"}),
+    "add_note": lambda b, r: (c.add_note, {"path": "r.sqlite", "text": "a note"}),
+    "shmoo": lambda b, r: (c.shmoo, {"source": r, "out": "a.png", "x": "ebn0", "y": "gamma"}),
+    "LiveStream": lambda b, r: (c.LiveStream, {"bench": b}),
     "Plan.save": lambda b, r: (PLAN.save, {"path": "p.toml"}),
     "calibrate": lambda b, r: (calibrate, {"bench": b, "procedures": []}),
     "decode": lambda b, r: (c.decode, {"code": CODE, "llr": np.ones(32)}),
@@ -48,6 +52,11 @@ CALLS = {
     "measure_power": lambda b, r: (b.measure_power, {"ebn0_db": 3}),
     "apply": lambda b, r: (b.apply, {"calibration": None}),
 }
+
+
+def exported(results):
+    c.export(results, "table.csv")
+    return "table.csv"
 
 
 @pytest.fixture(scope="module")
