@@ -2,7 +2,7 @@
 
 import logging
 import pkgutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
@@ -19,7 +19,7 @@ from chiphost.bench.calibration_file import Calibration, load_calibration
 from chiphost.bench.file import V_GAMMA
 from chiphost.campaign.progress import RunControl
 from chiphost.errors import InputError
-from chiphost.inputs.arguments import expect, expect_function
+from chiphost.inputs.arguments import expect, expect_function, listed
 from chiphost.inputs.files import PathLike, locked
 from chiphost.inputs.settings import suggest
 from chiphost.link.timing import check_decode_time
@@ -51,11 +51,11 @@ def calibrate(
     `bench.apply` takes the result.
     """
     expect(bench, Bench, "bench", "a Bench, such as open_bench returns")
-    expect(procedures, Iterable, "procedures", "a name or a list of names")
     expect_function(on_progress, "on_progress")
     expect_function(on_finding, "on_finding")
     expect(control, RunControl | None, "control", "a RunControl")
-    names = [procedures] if isinstance(procedures, str) else list(map(str, procedures))
+    given = [procedures] if isinstance(procedures, str) else procedures
+    names = list(map(str, listed(given, "procedures", "a name or a list of names")))
     wanted, chosen = check_request(bench, names, options)
     original, clock = bench.calibration, bench.requested_shift_clock
     with locked(out):

@@ -3,10 +3,14 @@
 import numbers
 import os
 import reprlib
+from collections.abc import Iterable
 from pathlib import Path
 from types import UnionType
+from typing import TypeVar
 
 from chiphost.errors import InputError
+
+Item = TypeVar("Item")
 
 
 def expect(value: object, kind: type | UnionType, name: str, what: str) -> None:
@@ -14,6 +18,14 @@ def expect(value: object, kind: type | UnionType, name: str, what: str) -> None:
     is_number = isinstance(kind, type) and issubclass(kind, numbers.Number)
     if not isinstance(value, kind) or (is_number and isinstance(value, bool)):
         raise wrong_type(value, name, what)
+
+
+def listed(values: Iterable[Item], name: str, what: str) -> list[Item]:
+    try:
+        items = iter(values)
+    except TypeError:  # also from a 0-d array, which passes for an Iterable
+        raise wrong_type(values, name, what) from None
+    return list(items)
 
 
 def wrong_type(value: object, name: str, what: str) -> InputError:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from chiphost.arrays import I64, U8, as_array
 from chiphost.errors import InputError
-from chiphost.inputs.arguments import expect, expect_whole, wrong_type
+from chiphost.inputs.arguments import expect_whole, listed, wrong_type
 from chiphost.model.encoder import Encoder, build_encoder
 from chiphost.model.graph import Graph
 
@@ -36,6 +36,10 @@ class Code:
     graph: Graph
     punctured: tuple[int, ...] = ()  # the bits that are not sent
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.graph, Graph):
+            raise InputError("make a Code with Code.from_dense, Code.from_checks or load_code")
+
     @classmethod
     def from_edges(cls, n: int, m: int, *, checks: ArrayLike, nodes: ArrayLike) -> "Code":
         """From the row and the column of each 1, in any order."""
@@ -52,11 +56,9 @@ class Code:
     @classmethod
     def from_checks(cls, n: int, checks: Iterable[Iterable[int]]) -> "Code":
         expect_whole(n, "n")
-        expect(checks, Iterable, "checks", "a list of lists of nodes")
         lists = []
-        for check in checks:
-            expect(check, Iterable, "each check", "a list of nodes")
-            lists.append(list(check))
+        for check in listed(checks, "checks", "a list of lists of nodes"):
+            lists.append(listed(check, "each check", "a list of nodes"))
             for node in lists[-1]:
                 if type(node) is not int:  # quick for the usual case
                     expect_whole(node, "each node")

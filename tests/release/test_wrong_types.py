@@ -11,7 +11,18 @@ from chiphost.model.matrix_files import stand_in_code
 
 # No argument takes the first. Some take one of the others, and then the call may succeed.
 NEVER_RIGHT = object()
-SELDOM_RIGHT = [None, 2.5, 7, "text", b"bytes", [[1], "a"], {"a": 1}, np.ones((2, 2)), 1j]
+SELDOM_RIGHT = [
+    np.array(1),
+    None,
+    2.5,
+    7,
+    "text",
+    b"bytes",
+    [[1], "a"],
+    {"a": 1},
+    np.ones((2, 2)),
+    1j,
+]
 CODE, CONVOLUTIONAL = stand_in_code(), c.ConvolutionalCode(block_length=4)
 TURBO, PLAN = c.TurboCode(block_length=4), c.Plan(ebn0=0, max_frames=64)
 
@@ -87,3 +98,8 @@ def test_a_wrong_type_is_an_input_error(name, results, tmp_path, monkeypatch):
 def test_so_it_is_in_a_plan(key):
     with pytest.raises(c.InputError, match=key):
         c.Plan(**{key: NEVER_RIGHT})
+
+
+def test_a_matrix_given_to_code_itself_is_sent_to_from_dense():
+    with pytest.raises(c.InputError, match="from_dense"):
+        c.Code(np.eye(2))
