@@ -26,6 +26,10 @@ MEANINGS: dict[Kind, str] = {
     "unstable": "unstable: the rate changed while it was measured",
     "corner": "the chip's outputs stick at this setting",
 }
+_AS_GIVEN: dict[Kind, str] = {
+    "estimate": "bars: as given in the file",
+    "bound": "no errors: the upper limit given in the file",
+}
 
 METHODS = {
     "monte-carlo": "plain Monte Carlo",
@@ -78,6 +82,14 @@ class Curve:
 
     def of_kind(self, kind: str) -> list[Mark]:
         return [mark for mark in self.marks if mark.kind == kind]
+
+
+def meaning(kind: Kind, curves: Iterable[Curve]) -> str:
+    """For the key of a plot. Another program's table does not say what its limits are."""
+    origins = {each.origin for each in curves if any(m.high > m.low for m in each.of_kind(kind))}
+    if "external" not in origins or kind not in _AS_GIVEN:
+        return MEANINGS[kind]
+    return _AS_GIVEN[kind] if len(origins) == 1 else f"{MEANINGS[kind]}; external ones as given"
 
 
 class Legend(NamedTuple):

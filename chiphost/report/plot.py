@@ -28,10 +28,10 @@ from chiphost.report.curves import (
     Y_TITLES,
     Curve,
     Kind,
-    Mark,
     axis_named,
     curves_of,
     legend,
+    meaning,
     x_axis,
 )
 from chiphost.report.fonts import fallback_fonts
@@ -144,7 +144,7 @@ def draw_curves(
         rest = f"and {len(curves) - _MAX_LEGEND + 1} more ({origins})"
         handles[_MAX_LEGEND - 1 :] = [Line2D([], [], linestyle="", label=rest)]
     _format_axes(axes, x, y)
-    handles += _key([mark for curve in curves for mark in curve.marks])
+    handles += _key(curves)
     conditions = Line2D([], [], linestyle="", label=_wrapped(f"Conditions: {', '.join(shared)}"))
     return [*handles, conditions] if shared else handles
 
@@ -172,12 +172,12 @@ def _wrapped(text: str) -> str:
     return "\n".join(map(as_text, textwrap.wrap(text, _LEGEND_COLUMNS)))
 
 
-def _key(marks: list[Mark]) -> list[Line2D]:
-    drawn = {mark.kind for mark in marks if mark.high > mark.low}
+def _key(curves: Sequence[Curve]) -> list[Line2D]:
+    drawn = {mark.kind for curve in curves for mark in curve.marks if mark.high > mark.low}
     style: dict[str, Any] = {"color": "grey", "linestyle": "", "fillstyle": "none"}
     return [
-        Line2D([], [], marker=_SYMBOLS.get(kind, "|"), label=label, **style)
-        for kind, label in MEANINGS.items()
+        Line2D([], [], marker=_SYMBOLS.get(kind, "|"), label=meaning(kind, curves), **style)
+        for kind in MEANINGS
         if kind in drawn
     ]
 

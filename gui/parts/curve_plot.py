@@ -156,7 +156,8 @@ class CurvePlot(QWidget):
                 away = (_across(mark, self._axes[0]) - across) / wide
                 distance = math.hypot(away, (math.log10(mark.value) - up) / tall)
                 if distance < nearest:
-                    nearest, text = distance, f"{curve.title} at {mark.x:.4g}: {_describe(mark)}"
+                    nearest = distance
+                    text = f"{curve.title} at {mark.x:.4g}: {_describe(mark, curve)}"
         self.pointed_at.emit(text)
 
 
@@ -166,10 +167,11 @@ def _across(mark: Mark, x: str) -> float:
     return math.log10(mark.x) if mark.x > 0 else math.nan
 
 
-def _describe(mark: Mark) -> str:
+def _describe(mark: Mark, curve: Curve) -> str:
     if mark.kind == "bound":
         return f"no errors; under {mark.high:.1e}"
     if mark.kind != "estimate":
         return f"{mark.value:.2e}, {MEANINGS[mark.kind]}"
-    interval = f" (95 %: {mark.low:.2e} to {mark.high:.2e})" if mark.high > mark.low else ""
+    level = "as given" if curve.origin == "external" else "95 %"
+    interval = f" ({level}: {mark.low:.2e} to {mark.high:.2e})" if mark.high > mark.low else ""
     return f"{mark.value:.2e}{interval}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from PyQt5.QtWidgets import QComboBox
 
 from chiphost.bench.axes import EBN0
-from chiphost.report.curves import ENERGY, MEANINGS, X_TITLES, Y_TITLES, x_axis
+from chiphost.report.curves import ENERGY, X_TITLES, Y_TITLES, meaning, x_axis
 from chiphost.report.plot import FORMATS, curve_figure, save_figure
 from gui.control.campaign import Campaign
 from gui.control.overlays import Basis, Overlay
@@ -134,10 +134,13 @@ class RatePlot(Page):
 
 
 def _key(traces: Sequence[Trace]) -> str:
-    kinds = {mark.kind for each in traces for mark in each.curve.marks}
+    curves = [each.curve for each in traces]
+    kinds = {mark.kind for curve in curves for mark in curve.marks}
+    texts = {kind: meaning(kind, curves) for kind in kinds}
     signs = [
-        f"{sign} {MEANINGS[kind].partition(':')[0] if len(kinds) > 2 else MEANINGS[kind]}."
+        f"{sign} {texts[kind].partition(':')[0] if len(kinds) > 2 else texts[kind]}."
         for kind, (_, sign) in SYMBOLS.items()
         if kind in kinds
     ]
-    return "   ".join(["Bars: 95 % intervals.", *(signs or ["Scroll to zoom, drag to pan."])])
+    bars = f"{meaning('estimate', curves).capitalize()}."
+    return "   ".join([bars, *(signs or ["Scroll to zoom, drag to pan."])])

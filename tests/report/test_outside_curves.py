@@ -1,13 +1,16 @@
 from contextlib import suppress
+from dataclasses import replace
 
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.text import Text
 
 from chiphost import InputError, plot
 from chiphost.report.outside_curves import load_outside_curves
 from chiphost.report.outside_rows import outside_rows
+from chiphost.report.plot import curve_figure
 from tests.terminal import chiphost
 
 
@@ -336,6 +339,23 @@ def test_export_prints_what_was_read(tmp_path):
     ]
     assert chiphost(*command, "--out", "lab.csv", cwd=tmp_path).status == 2
     assert (tmp_path / "lab.csv").read_text() == text
+
+
+def test_a_repeated_x_column_is_no_second_x(tmp_path):
+    (curve,) = load(tmp_path, "ebn0,ber,ebn0\n1,.1,1\n2,.01,2")
+    assert [mark[:2] for mark in curve.marks] == [(1, 0.1), (2, 0.01)]
+
+
+def test_other_peoples_bars_are_not_called_95_per_cent(tmp_path):
+    (outside,) = load(tmp_path, "ebn0,ber,ber_low,ber_high\n1,.1,.09,.11\n2,.01,.009,.011")
+    own = replace(outside, origin="simulated")
+    for curves, key in (
+        ([outside], "bars: as given in the file"),
+        ([own], "bars: 95 % intervals"),
+        ([own, outside], "bars: 95 % intervals; external ones as given"),
+    ):
+        figure = curve_figure(curves, x="ebn0_db", y="ber")
+        assert key in [text.get_text() for text in figure.findobj(Text)]
 
 
 @pytest.mark.filterwarnings("error")

@@ -77,7 +77,7 @@ def find_series(table: Table, x: Axis, measures: Sequence[str], choices: Choices
     if xs:
         pairs = _pair_as_chosen(chosen, columns, xs, rates)
     else:
-        pairs = _pair(_with_hidden_xs(table, columns, rates), rates, x, measures)
+        pairs = _pair(table, _with_hidden_xs(table, columns, rates), rates, x, measures)
     labels = tuple(columns[column.place] for role, column in chosen if role == "label")
     names = labels or _naming_columns(table, columns)
     names += tuple(each for each in columns if each.axis and each.axis != x and each not in xs)
@@ -157,7 +157,7 @@ def _pair_as_chosen(
 
 
 def _pair(
-    columns: list[Column], rates: list[Column], x: Axis, measures: Sequence[str]
+    table: Table, columns: list[Column], rates: list[Column], x: Axis, measures: Sequence[str]
 ) -> list[tuple[Column, Column]]:
     """Tables side by side each start with their own x. Otherwise one x must serve all rates."""
     groups: list[tuple[list[Column], list[Column]]] = [([], [])]
@@ -171,11 +171,13 @@ def _pair(
     with_rates = [group for group in groups if group[1]]
     spare = [each for each in groups[-1][0] if each.axis == x and not groups[-1][1]]
     if len(with_rates) < 2 or not groups[0][0] or spare:
-        only = _best_x([each for candidates, _ in groups for each in candidates], x)
+        only = _best_x(table, [each for candidates, _ in groups for each in candidates], x)
         return [(only, rate) for rate in rates] if only else []
-    pairs = [(best, rate) for xs, own in with_rates if (best := _best_x(xs, x)) for rate in own]
+    pairs = [
+        (best, rate) for xs, own in with_rates if (best := _best_x(table, xs, x)) for rate in own
+    ]
     for xs, own in with_rates:
-        if pairs and not _best_x(xs, x) and any(rate.measure in measures for rate in own):
+        if pairs and not _best_x(table, xs, x) and any(rate.measure in measures for rate in own):
             raise InputError(
                 f"column {own[0]} may be against column {xs[-1]}, not {x.symbol}: {HINT}"
             )
@@ -207,11 +209,12 @@ def _parts_rates(column: Column, rates: list[Column]) -> bool:
     return any(rate.measure in before for rate in rates if rate.place > column.place)
 
 
-def _best_x(candidates: list[Column], x: Axis) -> Column | None:
+def _best_x(table: Table, candidates: list[Column], x: Axis) -> Column | None:
     found = [each for each in candidates if each.axis == x]
     found = found or [each for each in candidates if each.role == Role.SNR and x == EBN0]
     found = found or [each for each in candidates if each.role == Role.UNNAMED_X]
-    if len(found) > 1:
+    # A column that only repeats the first leaves no doubt.
+    if len({(each.heading, *table.cells_in(each)) for each in found}) > 1:
         raise InputError(f"columns {', '.join(map(str, found))} could each be the x axis: {HINT}")
     return found[0] if found else None
 
