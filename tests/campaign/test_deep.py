@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from chiphost import FaultError, InputError, Plan, load_results, open_bench, run_campaign
+from chiphost import FaultError, InputError, Plan, decode, load_results, open_bench, run_campaign
 from chiphost.bench.file import BenchFile
+from chiphost.campaign.deep.judges import DecoderJudge
 from chiphost.campaign.deep.tally import MIN_POPULATIONS, Tally, Walk
 from chiphost.campaign.replay import replay_on_bench
 from chiphost.model.channel import noise_sigma, uncoded_ber
+from chiphost.model.decoder import Decoder
 from chiphost.report.curves import curves_of
 from chiphost.report.error_floor import floor_lines, floor_of
 from chiphost.report.info import info_lines
@@ -39,9 +41,18 @@ def test_maximum_likelihood_meets_its_union_bound_at_1e_18_and_fails_at_lightest
     assert truth < 1e-18 and point.row()["method"] == "splitting"
     assert point.ber.value == pytest.approx(truth, rel=3 * point.relative_error, abs=0)
     assert point.relative_error <= 0.1
-    for pattern, _ in floor_of(point).patterns[:3]:
-        assert len(pattern) == 10
+    # The code has one word of weight 10 and thirty of weight 12, which make 2 % of the bound.
+    patterns, shares = zip(*floor_of(point).patterns[:3], strict=True)
+    assert list(map(len, patterns)) == [10, 12, 12] and shares[0] > 0.9
+    for pattern in patterns:
         assert not results.code.syndrome(np.isin(np.arange(32), pattern)).any()
+
+
+def test_the_quick_search_finds_the_codewords_of_the_ml_decoder():
+    code = open_bench().code
+    received = np.random.default_rng(1).standard_normal((500, 32), np.float32)
+    found = DecoderJudge(code, Decoder(rule="ml"))(None, received, sigma=1, key=0)
+    assert (found == (decode(code, received, rule="ml") < 0)).all()
 
 
 def test_uncoded_bits_meet_theory():

@@ -16,6 +16,7 @@ from chiphost.link.protocol import NODES
 from chiphost.model.blocks import BlockDecoder, codebook
 from chiphost.model.code import Code
 from chiphost.model.decoder import Decoder
+from chiphost.model.kernels.exhaustive import nearest_codewords
 
 _GUARD = RUN - 1
 _SMALL_CODEBOOK = 12  # information bits
@@ -38,7 +39,9 @@ class DecoderJudge:
         if self.decoder.rule == "ml" and self.code.k <= _SMALL_CODEBOOK:
             # Only the winner is needed, which is far quicker to find than every bit's posterior.
             words = codebook(self.code)
-            return np.asarray(words[(received @ words.T.astype(np.float32)).argmin(axis=1)])
+            columns, nearest = words.T.astype(np.float32, "C"), np.empty(len(received), np.int64)
+            nearest_codewords(columns, received, nearest, np.empty(len(words), np.float32))
+            return np.asarray(words[nearest])
         blocks = BlockDecoder(self.code, self.decoder, key=key)
         return (blocks.decode_frames(received * np.float64(2 / sigma**2)) < 0).view(np.uint8)
 
