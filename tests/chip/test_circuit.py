@@ -176,7 +176,8 @@ def test_halving_the_step_moves_no_ber_by_5_percent(ebn0_db, frames, seconds, v_
         ber(ebn0_db, frames, seconds=seconds, die=DIE.replace(substeps=each), v_gamma=v_gamma)
         for each in (1, 2)
     )
-    assert coarse != fine
+    # At 0.95 V every frame comes to rest, at a state that the step does not move.
+    assert coarse != fine or v_gamma == 0.95
     assert coarse == pytest.approx(fine, rel=0.05)
 
 
