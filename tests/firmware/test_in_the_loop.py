@@ -65,6 +65,7 @@ def test_the_selftest_checks_a_board_without_a_chip(compiled, loopback, device, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("feed", "frames"), [("generate", 200), ("stream", 600)])
-def test_frame_rates_in_simulated_cycles(three_megabaud, feed, frames):
+@pytest.mark.parametrize("feed", ["generate", "stream"])
+def test_frame_rates_in_simulated_cycles(three_megabaud, feed):
+    frames = 600  # enough to spread the cost of each request's first and last bytes
     assert benchmark.TARGETS[feed] <= benchmark.measure(three_megabaud, feed, frames).share < 1
