@@ -92,9 +92,11 @@ from chiphost.model.decoder import Decoder
 from chiphost.model.matrix_files import stand_in_code
 from chiphost.model.simulate import simulate_frames
 
-counts = simulate_frames(stand_in_code(), Decoder(rule="sum-product", message_noise=0.5),
-                         ebn0_db=2, count="codeword", key=1, first=0, frames=5000, keep=0)
-print(counts.position_errors.tolist())
+decoders = (Decoder(rule="sum-product", message_noise=0.5),
+            Decoder(rule="offset-min-sum", schedule="layered"))
+frames = dict(ebn0_db=2, count="codeword", key=1, first=0, frames=5000, keep=0)
+print([simulate_frames(stand_in_code(), each, **frames).position_errors.tolist()
+       for each in decoders])
 """
 
 

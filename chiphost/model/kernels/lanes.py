@@ -10,13 +10,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 WIDTH = 16
 LOCAL_ROWS = 32
+# This chooses between ways of doing the same arithmetic, so it changes no result.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in _FEATURES
+PARTS = 1 if HAS_AVX512 else 2  # of a row, for work that must stay in registers
 
 # These exist only in compiled code.
 Floats: TypeAlias = Any  # float32
@@ -200,10 +205,10 @@ def store(_typing: Any, rows: Any, _row: Any, _value: Any) -> Any:
     return (signature, lower) if rows.layout == "C" else None
 
 
-def _half_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _part_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     row = _row_pointer(context, builder, signature, values)
-    half = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH // 2)
-    return builder.gep(builder.bitcast(row, half.as_pointer()), [values[2]])
+    part = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH // PARTS)
+    return builder.gep(builder.bitcast(row, part.as_pointer()), [values[2]])
 
 
 def _first_lanes(builder: Any, vector: Any, count: int) -> Any:
@@ -212,29 +217,49 @@ def _first_lanes(builder: Any, vector: Any, count: int) -> Any:
 
 
 @_intrinsic
-def load_half(_typing: Any, rows: Any, _row: Any, _half: Any) -> Any:
-    """Half 0 or 1 of a row, in the lower lanes.
+def load_part(_typing: Any, rows: Any, _row: Any, _part: Any) -> Any:
+    """One of a row's PARTS, in the lower lanes.
 
-    `store_half` reads only those, so the compiler drops all work on the others. What is left
-    needs half as many registers.
+    `store_part` reads only those, so the compiler drops all work on the others. What is left
+    needs fewer registers.
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        half = builder.load(_half_pointer(context, builder, signature, values), align=4)
-        return _first_lanes(builder, half, WIDTH)
+        part = builder.load(_part_pointer(context, builder, signature, values), align=4)
+        return _first_lanes(builder, part, WIDTH)
 
     signature = _Lanes(rows.dtype)(rows, types.intp, types.intp)
     return (signature, lower) if rows.layout == "C" else None
 
 
 @_intrinsic
-def store_half(_typing: Any, rows: Any, _row: Any, _half: Any, _value: Any) -> Any:
+def store_part(_typing: Any, rows: Any, _row: Any, _part: Any, _value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        half = _first_lanes(builder, values[3], WIDTH // 2)
-        builder.store(half, _half_pointer(context, builder, signature, values), align=4)
+        part = _first_lanes(builder, values[3], WIDTH // PARTS)
+        builder.store(part, _part_pointer(context, builder, signature, values), align=4)
 
     signature = types.void(rows, types.intp, types.intp, _Lanes(rows.dtype))
     return (signature, lower) if rows.layout == "C" else None
+
+
+@_intrinsic
+def deal_into(_typing: Any, rows: Any, _row: Any, _lanes: Any, source: Any, _place: Any) -> Any:
+    """Fill the lanes whose bits are set, lowest first, from consecutive places of `source`.
+
+    It is one instruction with AVX-512, and slow without.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        row = _row_pointer(context, builder, signature, values)
+        data = context.make_array(source)(context, builder, values[3]).data
+        mask = builder.bitcast(builder.trunc(values[2], ir.IntType(WIDTH)), _vector(ir.IntType(1)))
+        arguments = [builder.gep(data, [values[4]]), mask, builder.load(row, align=4)]
+        prototype = ir.FunctionType(arguments[2].type, [each.type for each in arguments])
+        name = f"llvm.masked.expandload.v{WIDTH}f32"
+        function = cgutils.get_or_insert_function(builder.module, prototype, name)
+        builder.store(builder.call(function, arguments), row, align=4)
+
+    return types.void(rows, types.intp, types.int64, source, types.intp), lower
 
 
 def _item_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -11,23 +11,26 @@ from chiphost.model.kernels.bits import signs_of
 from chiphost.model.kernels.elementary import SIGN, lanes_of
 from chiphost.model.kernels.jit import inlined, kernel, unrolled
 from chiphost.model.kernels.lanes import (
+    HAS_AVX512,
     LOCAL_ROWS,
+    PARTS,
     WIDTH,
     Words,
     as_floats,
     as_words,
     counting_from,
+    deal_into,
     item,
     lane_bits,
     load,
-    load_half,
+    load_part,
     local_rows,
     lowest_lane,
     ones_where,
     prefetch,
     set_item,
     store,
-    store_half,
+    store_part,
     words,
 )
 from chiphost.model.kernels.noise import gaussians, threefry
@@ -92,6 +95,23 @@ def _move_frames(blocks: F32, rows: F32, state: U32, lanes: int, inward: bool) -
 
 
 @inlined
+def _take_frames(blocks: F32, rows: F32, state: U32, lanes: int) -> None:
+    """Copy in the frames that these lanes have just started, which are consecutive."""
+    if not HAS_AVX512:
+        _move_frames(blocks, rows, state, lanes, True)
+        return
+    while lanes:
+        frame = item(state, _FRAME * WIDTH + lowest_lane(lanes))
+        home, later = frame & (WIDTH - 1), lanes
+        for _ in range(WIDTH - home):  # the rest of this block
+            later &= later - 1
+        first = (frame - home) * len(rows) + home
+        for node in range(len(rows)):
+            deal_into(rows, node, lanes ^ later, blocks, first + node * WIDTH)
+        lanes = later
+
+
+@inlined
 def _sum_nodes(graph: Graph, scratch: Scratch) -> None:
     for node in range(len(scratch.totals)):
         start, stop = item(graph.node_starts, node), item(graph.node_starts, node + 1)
@@ -148,25 +168,25 @@ def decoding_kernel(
     """A kernel from LLRs to posteriors, both (blocks, n, WIDTH), for a number of frames.
 
     Checks of these two `degrees` get copies of the code with no loops and no noise; 0 is for none.
-    Those take eight lanes at a time, so that a whole check fits AVX2's sixteen registers.
+    Without AVX-512, those take eight lanes at a time, so that a whole check fits the registers.
     """
     usual, second = degrees
 
     @unrolled
-    def update_half(
-        graph: Graph, setting: float, scratch: Scratch, start: int, degree: int, half: int
+    def update_part(
+        graph: Graph, setting: float, scratch: Scratch, start: int, degree: int, part: int
     ) -> None:
         totals, messages, work = scratch.totals, scratch.messages, local_rows()
-        kept = load_half(scratch.state, _KEPT, half)
+        kept = load_part(scratch.state, _KEPT, part)
         for i in range(degree):
-            own = as_floats(as_words(load_half(messages, start + i, half)) & kept)
-            store(work, i, load_half(totals, item(graph.edge_nodes, start + i), half) - own)
+            own = as_floats(as_words(load_part(messages, start + i, part)) & kept)
+            store(work, i, load_part(totals, item(graph.edge_nodes, start + i), part) - own)
         rule(work, degree, work, 3 * MAX_UNROLLED, setting)
         for i in range(degree):
             message = load(work, 3 * MAX_UNROLLED + i)
-            store_half(messages, start + i, half, message)
+            store_part(messages, start + i, part, message)
             if layered:
-                store_half(totals, item(graph.edge_nodes, start + i), half, load(work, i) + message)
+                store_part(totals, item(graph.edge_nodes, start + i), part, load(work, i) + message)
 
     @inlined
     def update_check(
@@ -199,11 +219,11 @@ def decoding_kernel(
             start, stop = item(graph.check_starts, check), item(graph.check_starts, check + 1)
             _look_ahead(scratch.totals, graph.edge_nodes, start, stop)
             if usual and stop - start == usual:
-                for half in range(2):
-                    update_half(graph, options.setting, scratch, start, usual, half)
+                for part in range(PARTS):
+                    update_part(graph, options.setting, scratch, start, usual, part)
             elif second and stop - start == second:
-                for half in range(2):
-                    update_half(graph, options.setting, scratch, start, second, half)
+                for part in range(PARTS):
+                    update_part(graph, options.setting, scratch, start, second, part)
             else:
                 update_check(graph, options, scratch, kept, start, stop - start)
 
@@ -240,9 +260,9 @@ def decoding_kernel(
             busy |= started
             if not busy:
                 return
-            _move_frames(llr, totals, state, started, True)
+            _take_frames(llr, totals, state, started)
             if not layered:
-                _move_frames(llr, scratch.channel, state, started, True)
+                _take_frames(llr, scratch.channel, state, started)
             iteration = load(state, _ITERATION) + 1
             store(state, _ITERATION, iteration)
             update_checks(graph, options, scratch, started)
