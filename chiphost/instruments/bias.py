@@ -57,15 +57,17 @@ class Bias:
         start = self._ramp_start
         if start is None or start == self.config.safe:
             return
-        slack = self.tolerance + self.config.ramp * STEP_TIME
         try:
             found = self._seen() if self.volts is None else self.verify()
         except ChiphostError:
             return self.forget()
         if found is None:
             return
+        # A write that was cut short leaves the output up to a step further out, never nearer.
+        further = (found - start) * math.copysign(1, start - self.config.safe)
+        is_there = -self.tolerance <= further <= self.tolerance + self.config.ramp * STEP_TIME
         # Close to safe, a read-back cannot tell the level from a reset.
-        if not abs(found - start) <= slack or abs(found - self.config.safe) <= self.tolerance:
+        if not is_there or abs(found - self.config.safe) <= self.tolerance:
             self.forget()
 
     def forget(self) -> None:

@@ -16,3 +16,9 @@ STORIES, AT_A_TIME = 200, 25
 def test_random_use_never_harms_the_chip(first):
     seen = sum((Story(seed).run() for seed in range(first, first + AT_A_TIME)), Counter())
     assert all(seen[each] for each in ("writes", "faults", "interrupts", "left-over states"))
+
+
+def test_a_bias_that_sags_after_an_interrupted_ramp_is_not_raised_again():
+    story = Story(6974)
+    assert story.run()["ended safe"]
+    assert story.steps[-5:-1] == ["SIGINT", "bias-drift", "check", "close"]
