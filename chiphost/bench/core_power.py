@@ -26,6 +26,7 @@ from scipy.special import stdtrit
 from chiphost.bench.readings import SupplyReading
 from chiphost.bench.rig import Rig
 from chiphost.errors import ChiphostError
+from chiphost.instruments.interrupts import uninterrupted
 from chiphost.link.driver import Link
 from chiphost.link.timing import MIN_DECODE_TIME
 
@@ -125,7 +126,8 @@ def _burst(rig: Rig, link: Link, play: Callable[[], object], frames: int) -> _Bu
 
     def answered(count: int) -> None:
         replies.append((time.perf_counter(), count))
-        running.set()
+        with uninterrupted():
+            running.set()
 
     def read() -> list[tuple[SupplyReading | None, float]]:
         running.wait()
@@ -135,9 +137,11 @@ def _burst(rig: Rig, link: Link, play: Callable[[], object], frames: int) -> _Bu
     before, link.on_answered = link.on_answered, answered
     with ThreadPoolExecutor(1, "meter") as executor:
         try:
-            meter, started = executor.submit(read), time.perf_counter()
+            with uninterrupted():
+                meter, started = executor.submit(read), time.perf_counter()
             play()
-            taken = meter.result()
+            with uninterrupted():
+                taken = meter.result()
         finally:
             link.on_answered = before
             abandoned.set()

@@ -14,6 +14,7 @@ from types import FrameType
 from typing import Any, Protocol
 
 from chiphost.errors import ChiphostError
+from chiphost.instruments.interrupts import postpone
 
 # Long enough for the first signal's exception to reach the shut-down, which then holds the rest.
 _REPEAT_TIME = 0.5
@@ -61,6 +62,8 @@ class _Handler:
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         if _open and time.monotonic() - _Handler.last_delivery < _REPEAT_TIME:
+            return
+        if postpone(number):
             return
         _Handler.last_delivery = time.monotonic()
         try:

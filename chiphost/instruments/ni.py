@@ -10,6 +10,7 @@ import numpy as np
 
 from chiphost.errors import FaultError, InputError, require_extra
 from chiphost.instruments.config import BiasChannel, NiConfig, Terminal
+from chiphost.instruments.interrupts import uninterrupted
 
 _SAMPLES = 8  # averaged in one read-back
 _INPUT_MARGIN = 0.1  # of the span, so that a voltage beyond the limits can be seen
@@ -69,7 +70,8 @@ class NiCard:
     def close(self) -> None:
         """The outputs keep their voltages, unless the card is reset before it is next opened."""
         self._tasks, self.levels, self.is_open = {}, {}, False
-        self._resources.close()
+        with uninterrupted():
+            self._resources.close()
 
     def write(self, channel: str, volts: float) -> None:
         if "ao" not in self._tasks:
@@ -162,7 +164,8 @@ class NiCard:
         from nidaqmx import errors
 
         try:
-            yield
+            with uninterrupted():
+                yield
         except errors.DaqNotFoundError:
             raise InputError(
                 "the NI-DAQmx driver is not installed: get it from ni.com/downloads, "

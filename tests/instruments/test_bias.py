@@ -1,5 +1,7 @@
 import math
+import signal
 import sys
+import threading
 
 import nidaqmx
 import numpy as np
@@ -166,3 +168,24 @@ def test_a_reset_that_the_read_back_is_too_coarse_to_show_is_not_undone(mock_ben
         mock_bench.inject("bias-reset")
         since = len(mock_bench.writes)
     assert {write.volts for write in mock_bench.writes[since:] if write.name == "v_gamma"} == {0}
+
+
+@pytest.mark.mock_bench(bias="ni")
+def test_ctrl_c_inside_grpc_leaves_no_lock_held_against_another_thread(mock_bench):
+    held = []
+
+    def press_ctrl_c(frame, event, _):
+        if event == "call" and frame.f_code is threading.Condition.__exit__.__code__:
+            sys.setprofile(None)
+            held.append(frame.f_locals["self"])
+            signal.raise_signal(signal.SIGINT)
+
+    with open_bench(mock_bench.bench_file) as bench:
+        with pytest.raises(KeyboardInterrupt):
+            sys.setprofile(press_ctrl_c)
+            bench.read_bias("v_gamma")
+        (lock,) = held
+        assert not lock._is_owned()
+        (closer := threading.Thread(target=bench.close)).start()
+        closer.join()
+        assert_left_safe(mock_bench)
