@@ -227,7 +227,8 @@ def test_after_calibration_an_odd_die_has_the_ber_of_one_whose_wiring_is_stated(
     rates = []
     for chip, names in ({}, "all"), (stated, [name for name in PROCEDURES if name != "wiring"]):
         with open_bench(BenchFile(chip=chip, sim=die)) as bench:
-            bench.apply(calibrate(bench, names, quick=True))
-            rates.append(run_campaign(Plan(ebn0=5, seed=7), bench=bench).points[0].ber)
+            bench.apply(calibrate(bench, names))
+            plan = Plan(ebn0=5, seed=7, min_frame_errors=2000)
+            rates.append(run_campaign(plan, bench=bench).points[0].ber)
     print(rates)
     assert max(each.low for each in rates) < min(each.high for each in rates) < 0.02
