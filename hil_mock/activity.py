@@ -65,7 +65,8 @@ class Activity:
                 since = busy_until if since - busy_until < _QUEUED else since
                 end = since + pin_seconds
             else:
-                end = min(max(since, busy_until) + pin_seconds, time.monotonic() + _MAX_BACKLOG)
+                since = time.monotonic()
+                end = min(max(since, busy_until) + pin_seconds, since + _MAX_BACKLOG)
             self._spells.append(_Spell(since, end, duty, decoding_current))
             self._lock.notify_all()
         if self._real_time:

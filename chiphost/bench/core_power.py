@@ -57,6 +57,7 @@ class _Burst(NamedTuple):
     readings: list[SupplyReading]  # those that fell wholly within it
     pace: float  # the board's frame rate, over the most that its pins allow
     full_duty: float  # at that most
+    gap_share: float  # the pins' wait for each request, over the time that the readings took
 
     @property
     def amperes(self) -> float:
@@ -68,6 +69,7 @@ class _Fit(NamedTuple):
     idle_w: float
     noise_w: float  # the part of the 95 % interval that more readings shrink
     rounding_w: float  # and the part that they do not
+    gaps_w: float = 0.0  # the most that the readings' place among the pins' waits can matter
 
 
 def measure_by_duty_cycle(rig: Rig, link: Link, prepare: Prepare, decode_time: float) -> CorePower:
@@ -80,7 +82,7 @@ def measure_by_duty_cycle(rig: Rig, link: Link, prepare: Prepare, decode_time: f
             rig.set_decode_time(decode_time)
     if fit is None:
         return CorePower("unresolved", None)
-    error = math.hypot(fit.noise_w, fit.rounding_w) + unseen * fit.watts
+    error = math.hypot(fit.noise_w, fit.rounding_w) + unseen * fit.watts + fit.gaps_w
     if fit.watts <= 0 or error > RESOLVED * fit.watts:
         return CorePower("unresolved", None, None, fit.idle_w)
     return CorePower("duty-cycle", fit.watts, error, fit.idle_w)
@@ -153,7 +155,9 @@ def _burst(rig: Rig, link: Link, play: Callable[[], object], frames: int) -> _Bu
     times, counts = zip(*replies, strict=True)
     seconds = times[-1] - times[0]
     pace = sum(counts[1:]) * rig.frame_time / seconds if seconds else math.inf
-    return _Burst(readings, pace, rig.decode_time / rig.frame_time)
+    gap = seconds / (len(times) - 1) * (1 - pace) if pace < 1 else 0.0
+    gap_share = gap / (taken[-1][1] - times[0])
+    return _Burst(readings, pace, rig.decode_time / rig.frame_time, gap_share)
 
 
 def _duty(bursts: Sequence[_Burst]) -> tuple[float, float]:
@@ -187,7 +191,10 @@ def _fit(pairs: list[tuple[_Burst, _Burst]]) -> _Fit:
     # Averaging sees below the meter's last digit only if noise keeps that digit moving.
     step = max(_last_digit([each.amperes for each in readings]), readings[0].current_step)
     rounding = step / span if math.sqrt(scatter) < step / 2 else 0.0
-    return _Fit(volts * (idle + slope), volts * idle, volts * noise, volts * rounding)
+    # Readings start at a reply, so they can fall into the same wait every time and yet agree.
+    share = statistics.median(each.gap_share for each in longs)
+    gaps = abs(slope) * share / (1 - share) if share < RESOLVED else math.inf
+    return _Fit(volts * (idle + slope), volts * idle, volts * noise, volts * rounding, volts * gaps)
 
 
 def _last_digit(values: list[float]) -> float:

@@ -114,8 +114,10 @@ _CAUTIONS: dict[str, Callable[[PointResult], bool]] = {
         lambda r: bool(r.corner)
     ),
     "the chip's output dropped out, and those frames were played again.": lambda r: r.dropouts > 0,
-    "the meter cannot resolve the core's power. A longer decode time, a faster shift clock or a "
-    "larger nplc would help.": lambda r: bool(r.power and r.power.method == "unresolved"),
+    "the meter cannot resolve the core's power. A longer decode time or a larger nplc would help, "
+    "or a faster shift clock if the link keeps up with it.": lambda r: bool(
+        r.power and r.power.method == "unresolved"
+    ),
     "power was read with the core in reset, so it is not the power of decoding.": (
         lambda r: bool(r.power and r.power.method == "between-batches")
     ),

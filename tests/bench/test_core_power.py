@@ -1,5 +1,7 @@
 """The power of the decoding core, from a meter that averages over idle and decoding time."""
 
+import time
+
 import pytest
 
 from chiphost import FaultError, Plan, open_bench, run_campaign
@@ -59,6 +61,23 @@ def test_what_the_meter_cannot_resolve_gets_no_number(decode_time, settings):
     )
     assert EFFORT_CELLS["power"](results.points[0]) == "unresolved"
     assert "cannot resolve" in cautions(results.points)[0]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, pytest.param({"real_time": True}, marks=pytest.mark.slow)], ids=str
+)
+def test_readings_that_keep_step_with_a_stalling_board_give_no_wrong_number(options):
+    class Stalling(MockBench):
+        def decode(self, words, decode_time_s):
+            time.sleep(len(words) * 80e-6)  # nearly three times as long as the pins take
+            return super().decode(words, decode_time_s)
+
+    with (
+        Stalling(settings={"timing": {"shift_clock": "8MHz"}}, **options) as mock,
+        open_bench(mock.bench_file) as bench,
+    ):
+        power = bench.measure_power(ebn0_db=5)
+    assert power.method == "unresolved" or abs(power.watts - TRUTH) <= power.error_w
 
 
 def test_a_bench_without_a_meter_has_no_power():
