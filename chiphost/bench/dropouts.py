@@ -84,13 +84,17 @@ class Watch:
             return "constant answers"
         return f"node {self._nodes(self._stuck)} stuck" if self._stuck else None
 
-    def answers(self, play: Callable[[], U32], expected: U32) -> U32:
-        """The chip's own answers, with no dropout among them. Raises if it has none to give."""
+    def answers(self, play: Callable[[], U32], expected: U32, *, clean_tail: int = 0) -> U32:
+        """The chip's own answers, with no dropout among them. Raises if it has none to give.
+
+        Frames that were chosen for failing may hold a working output at one level. Such frames end
+        with a `clean_tail` of clean codewords, and an output that moves there is not stuck.
+        """
         earlier: Symptom | None = None
         was_constant = False
         for number in range(_PLAYS):
             latched = play()
-            symptom = None if self._constant else self._symptom(latched, expected)
+            symptom = None if self._constant else self._symptom(latched, expected, clean_tail)
             if symptom is None:
                 if earlier:
                     self._note_dropout()
@@ -117,8 +121,10 @@ class Watch:
             "decoding errors."
         )
 
-    def _symptom(self, latched: U32, expected: U32) -> Symptom | None:
-        return find_symptom(latched, expected, self._watched & ~self._stuck)
+    def _symptom(self, latched: U32, expected: U32, clean_tail: int) -> Symptom | None:
+        tail = latched[len(latched) - clean_tail :]
+        moving = int(np.bitwise_or.reduce(tail[1:] ^ tail[:-1]))
+        return find_symptom(latched, expected, self._watched & ~self._stuck & ~moving)
 
     def _require_life(self, frames: int) -> None:
         symptom = self._symptom_at_good_settings(frames)

@@ -1,6 +1,7 @@
 """Splitting: against theory, against plain Monte Carlo, and as a campaign like the others."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.special import ndtr
 
 from chiphost import FaultError, InputError, Plan, decode, load_results, open_bench, run_campaign
 from chiphost.bench.file import BenchFile
-from chiphost.campaign.deep.judges import DecoderJudge
+from chiphost.campaign.deep.judges import ChipJudge, DecoderJudge
 from chiphost.campaign.deep.tally import MIN_POPULATIONS, Tally, Walk
 from chiphost.campaign.replay import replay_on_bench
 from chiphost.model.channel import noise_sigma, uncoded_ber
@@ -112,6 +113,18 @@ def test_workers_the_mock_bench_and_a_resume_all_give_one_result(tmp_path):
         resumed = run_campaign(plan)
     assert findings(resumed) == findings(load_results(plan.out)) == findings(straight)
     assert resumed.rows()[1]["read_v_gamma"] == pytest.approx(0.74, abs=0.01)
+
+
+def test_an_output_that_chosen_frames_hold_at_one_level_is_stuck_only_if_it_is(mock_bench):
+    with open_bench(mock_bench.bench_file) as bench:
+        judge = ChipJudge.of(bench, watch := bench.watch())
+        sent = bench.code.encode(np.random.default_rng(1).integers(0, 2, (400, 8)))
+        other = sent[sent[:, 5] == 1][:100]  # what the noise makes of them
+        play = partial(judge, sent[:100], np.float32(1 - 2.0 * other), sigma=1, key=0)
+        assert (play() == other).all() and watch.corner is None
+        mock_bench.inject("stuck-output")
+        with pytest.raises(FaultError, match="node 5 is stuck"):
+            play()
 
 
 def test_a_point_does_not_depend_on_the_others_and_its_frames_replay():

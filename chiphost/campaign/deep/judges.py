@@ -89,8 +89,10 @@ class _Board:
 
     def __init__(self, bench: Bench, watch: Watch) -> None:
         self._bench, self._watch = bench, watch
-        messages = np.random.default_rng(0).integers(0, 2, (2 * _GUARD, bench.code.k), np.uint8)
-        self._sent = bench.code.encode(messages)
+        tries = np.random.default_rng(0).integers(0, 2, (16, 2 * _GUARD, bench.code.k), np.uint8)
+        # Every node should take both levels in the last ones, to show that it is not stuck.
+        candidates = map(bench.code.encode, tries)
+        self._sent = max(candidates, key=lambda sent: int(np.ptp(sent[_GUARD:], axis=0).sum()))
         self._words = bench.profile.to_words(np.where(self._sent, -MAX_VALUE, MAX_VALUE))
 
     def __call__(self, words: U8, sent: U8, key: int) -> U32:
@@ -100,4 +102,4 @@ class _Board:
         expected = self._bench.profile.wiring.to_latched(guarded(self._sent, sent))
         with self._bench.devices() as rig:
             play = partial(rig.decode, guarded(self._words, words))
-            return self._watch.answers(play, expected)[_GUARD:-_GUARD]
+            return self._watch.answers(play, expected, clean_tail=_GUARD)[_GUARD:-_GUARD]
