@@ -1,5 +1,6 @@
 """Every driver against its stand-in, in every state that the last user may have left it in."""
 
+import sys
 from pathlib import Path
 from typing import ClassVar
 
@@ -269,8 +270,9 @@ def test_a_lab_adds_its_own_driver_through_an_entry_point(tmp_path, monkeypatch)
     (info / "METADATA").write_text("Name: lab\nVersion: 1.0\n")
     entries = "lab-supply = lab_supply:LabSupply", "broken = absent:X", "wrong = pathlib:Path"
     (info / "entry_points.txt").write_text("\n".join(["[chiphost.instruments]", *entries]))
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
+    # Not syspath_prepend: the cache refresh that it asks for fails on some builds of Python 3.11.
+    examples = Path(__file__).parents[2] / "examples"
+    monkeypatch.setattr("sys.path", [str(tmp_path), str(examples), *sys.path])
     with mock_with(meter=LabStandIn) as mock:
         with open_bench(mock.bench_file) as bench:
             assert_reads_the_truth(mock, bench)
