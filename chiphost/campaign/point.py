@@ -49,7 +49,10 @@ class Point:
         return dict(self._values)
 
     def without(self, *columns: str) -> "Point":
-        return Point(**self._values | dict.fromkeys(columns))
+        less = object.__new__(Point)  # a plot asks this of every point, so nothing is rounded again
+        less._values = {key: at for key, at in self._values.items() if key not in columns}
+        less._identity = tuple(each for each in self._identity if each[0] not in columns)
+        return less
 
     def describe(self, also: Collection[str] = ()) -> str:
         """The main axes in words, and these others."""

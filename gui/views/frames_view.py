@@ -31,6 +31,8 @@ from gui.views.frame_grid import FrameGrid, unsatisfied_checks
 
 _Question: TypeAlias = tuple[FailedFrame, str, float]  # with the reference's rule and γ
 
+_POINTS_AT_A_TIME = 200  # added to the list in one drawing
+
 
 class FramesView(Page):
     def __init__(self, workspace: Workspace) -> None:
@@ -87,10 +89,12 @@ class FramesView(Page):
         if listed[: len(self._listed)] != self._listed:
             self.point.clear()
         self._listed = listed
-        added = listed[self.point.count() :]
+        added = listed[self.point.count() :][:_POINTS_AT_A_TIME]
         self.point.addItems([str(as_achieved(self._results[each])) for each in added])
         self.point.blockSignals(False)
         self._list_frames()
+        if self.point.count() < len(listed):
+            self.refresh()
 
     def _list_frames(self) -> None:
         result = self._result()
