@@ -64,6 +64,15 @@ def describe_sweep(axis: Axis, values: Sequence[float]) -> str:
     return f"{axis.symbol} {axis.cell(min(values))} to {axis.cell(max(values))}{unit}"
 
 
+def _reusing(shown: Mapping[Point, PointResult], stored: list[PointResult]) -> list[PointResult]:
+    """A point that has not changed stays the same object, so that no view draws it again."""
+    pairs = ((shown.get(each.point), each) for each in stored)
+    return [
+        old if old and (old.subject, old.row()) == (new.subject, new.row()) else new
+        for old, new in pairs
+    ]
+
+
 def _with_estimates(results: Results) -> Results:
     for each in results.points:
         _ = each.ber, each.fer, each.stable
@@ -179,6 +188,8 @@ class Campaign(QObject):
         station, path = self._station, Path(str(plan.out))
         bench = None if plan.decoder else station.required_bench()
         stored = read_results(path).points if path.is_file() and path.stat().st_size else []
+        if self.writes_to(plan):
+            stored = _reusing(dict(self._points), stored)
         with self._lock:
             self._fresh = _Fresh(path, stored)
 
