@@ -19,7 +19,7 @@ from chiphost.bench.calibration_file import Calibration, load_calibration
 from chiphost.bench.file import V_GAMMA
 from chiphost.campaign.progress import RunControl
 from chiphost.errors import InputError
-from chiphost.inputs.arguments import expect, expect_function, listed
+from chiphost.inputs.arguments import expect, expect_function, expect_list
 from chiphost.inputs.files import PathLike, locked
 from chiphost.inputs.settings import suggest
 from chiphost.link.timing import check_decode_time
@@ -55,7 +55,7 @@ def calibrate(
     expect_function(on_finding, "on_finding")
     expect(control, RunControl | None, "control", "a RunControl")
     given = [procedures] if isinstance(procedures, str) else procedures
-    names = list(map(str, listed(given, "procedures", "a name or a list of names")))
+    names = list(map(str, expect_list(given, "procedures", "a name or a list of names")))
     wanted, chosen = check_request(bench, names, options)
     original, clock = bench.calibration, bench.requested_shift_clock
     with locked(out):

@@ -20,7 +20,7 @@ def expect(value: object, kind: type | UnionType, name: str, what: str) -> None:
         raise wrong_type(value, name, what)
 
 
-def listed(values: Iterable[Item], name: str, what: str) -> list[Item]:
+def expect_list(values: Iterable[Item], name: str, what: str) -> list[Item]:
     try:
         items = iter(values)
     except TypeError:  # also from a 0-d array, which passes for an Iterable

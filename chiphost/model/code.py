@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from chiphost.arrays import I64, U8, as_array
 from chiphost.errors import InputError
-from chiphost.inputs.arguments import expect_whole, listed, wrong_type
+from chiphost.inputs.arguments import expect_list, expect_whole, wrong_type
 from chiphost.model.encoder import Encoder, build_encoder
 from chiphost.model.graph import Graph
 
@@ -57,8 +57,8 @@ class Code:
     def from_checks(cls, n: int, checks: Iterable[Iterable[int]]) -> "Code":
         expect_whole(n, "n")
         lists = []
-        for check in listed(checks, "checks", "a list of lists of nodes"):
-            lists.append(listed(check, "each check", "a list of nodes"))
+        for check in expect_list(checks, "checks", "a list of lists of nodes"):
+            lists.append(expect_list(check, "each check", "a list of nodes"))
             for node in lists[-1]:
                 if type(node) is not int:  # quick for the usual case
                     expect_whole(node, "each node")

@@ -9,7 +9,7 @@ import numpy as np
 
 from chiphost.arrays import F32, U8
 from chiphost.errors import InputError
-from chiphost.inputs.arguments import expect, expect_number, listed
+from chiphost.inputs.arguments import expect, expect_list, expect_number
 from chiphost.inputs.settings import suggest
 from chiphost.model.trellis import kernel
 
@@ -96,7 +96,7 @@ class Trellis:
 
 def _parse(polynomials: str | Sequence[int]) -> tuple[int, ...]:
     given: Sequence[object] = [polynomials] if isinstance(polynomials, str) else polynomials
-    text = ",".join(map(str, listed(given, "polynomials", "text such as '7,5', or a list")))
+    text = ",".join(map(str, expect_list(given, "polynomials", "text such as '7,5', or a list")))
     words = re.split(r"[,;\s]+", text.strip("()[] "))
     if not all(re.fullmatch("0?[1-7][0-7]{0,5}", word) for word in words):
         raise InputError(f"polynomials {text!r}: write octal numbers, as in 7,5 or 171,133")
